@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from somatwin.studies.run_result import RunResult
     from somatwin.studies.runs import run
     from somatwin.studies.spelling.result import SpellingResult
+    from somatwin.studies.stress.campaign import StressResult, stress
     from somatwin.studies.sweeps.summary import SweepResult
     from somatwin.studies.sweeps.sweeping import sweep
     from somatwin.studies.tactile.result import TactileResult
@@ -45,6 +46,7 @@ __all__ = [
     "Scenario",
     "SomatwinError",
     "SpellingResult",
+    "StressResult",
     "SweepResult",
     "TactileResult",
     "ValidationResult",
@@ -60,6 +62,7 @@ __all__ = [
     "load_scenario",
     "replay",
     "run",
+    "stress",
     "sweep",
     "validate",
 ]
@@ -79,6 +82,7 @@ _HOMES = {
     "studies.run_result": ("RunResult",),
     "studies.runs": ("run",),
     "studies.spelling.result": ("SpellingResult",),
+    "studies.stress.campaign": ("StressResult", "stress"),
     "studies.sweeps.summary": ("SweepResult",),
     "studies.sweeps.sweeping": ("sweep",),
     "studies.tactile.result": ("TactileResult",),

@@ -57,7 +57,12 @@ class ClockMap:
         drift = self._drift_ns_per_sample
         recent = islice(reversed(self._promptest), _RECENT_S)
         offset_ns = min(lag_ns - drift * index for index, lag_ns in recent)
-        return (time_ns - offset_ns) / (self._period_ns + drift)
+        return (time_ns - offset_ns) / self.period_ns
+
+    @property
+    def period_ns(self) -> float:
+        """Of the samples, on the host's clock."""
+        return self._period_ns + self._drift_ns_per_sample
 
     def _refit_drift(self) -> None:
         if len(self._promptest) >= _FIRST_FIT_S:

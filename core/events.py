@@ -21,6 +21,8 @@ class Rejection(StrEnum):
     """The artifact channel showed no pulse inside the search window."""
     SIGNAL_GAP = "signal_gap"
     """Samples were lost or not finite, in the epoch or just before it."""
+    CLOCK_STEP = "clock_step"
+    """The blocks did not arrive when the clocks' map said, so the command's place is unknown."""
     BLINK = "blink"
     AMPLITUDE = "amplitude"
     FLAT = "flat"

@@ -12,7 +12,6 @@ from somatwin.core.session.block import Block
 from somatwin.core.session.history import History
 from somatwin.core.session.ledger import Ledger, Settlement
 from somatwin.core.session.session import Session
-from somatwin.core.signal.pipeline import EpochPipeline
 from somatwin.drivers.run_folder.log import LoggedModel, LoggedSamples
 from somatwin.drivers.run_folder.reader import RunFolder
 
@@ -61,8 +60,7 @@ def recorded_calibration(run: RunFolder, paradigm: Paradigm) -> Calibration:
 
 def _settle(run: RunFolder, paradigm: Paradigm) -> tuple[History, dict[int, list[Settlement]]]:
     """Put the recorded stimuli through the signal path. The results also come sorted by block."""
-    pipeline = EpochPipeline(paradigm.processing, paradigm.montage, paradigm.rig.rate_hz)
-    ledger = Ledger(pipeline, paradigm.rig.rate_hz)
+    ledger = Ledger(paradigm)
     stimuli = {outcome.stimulus.id: outcome.stimulus for outcome in run.outcomes}
     settlements: list[Settlement] = []
     for entry in run.log:
@@ -71,7 +69,7 @@ def _settle(run: RunFolder, paradigm: Paradigm) -> tuple[History, dict[int, list
         for one in (stimuli[number] for number in entry.stimulus_ids if number in stimuli):
             ledger.open(one.code, one.phase, one.block, one.target, one.commanded_ns)
     settlements += [Settlement(outcome, None, _end_ns(run)) for outcome in ledger.abandon()]
-    history, blocks = History(paradigm.montage.eeg_channels, pipeline.times_ms), defaultdict(list)
+    history, blocks = History(paradigm.montage.eeg_channels, ledger.times_ms), defaultdict(list)
     for settlement in settlements:
         history.add_outcome(settlement.outcome, settlement.epoch_uv)
         blocks[settlement.outcome.stimulus.block].append(settlement)

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import count, groupby
+from itertools import count, groupby, pairwise
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from somatwin.core.rig import Montage
 from somatwin.core.seeding import random_stream
 from somatwin.core.signal.filters import FilterBank, butterworth
 from somatwin.core.units import NS_PER_MS, NS_PER_S, ns_from_s
+from somatwin.sim.clock import SampleClock
 from somatwin.sim.noise import white_noise
 from somatwin.sim.poisson import poisson_times_s
 from somatwin.sim.settings import AmplifierSettings
@@ -74,7 +75,7 @@ class _Schedule(NamedTuple):
 
 
 class Amplifier:
-    """Takes sample 0 at time 0, and makes signal only when it is collected."""
+    """Makes signal only when it is collected."""
 
     def __init__(
         self,
@@ -83,27 +84,48 @@ class Amplifier:
         read_electrodes: Callable[[int], Floats],
         seed: int,
     ) -> None:
+        self.clock = SampleClock(settings.rate_hz, settings.clock_error_ppm, settings.clock_steps)
+        self.gaps: list[range] = []
+        """The samples so far that were lost, or are not numbers."""
         self._settings = settings
         self._read_electrodes = read_electrodes
         self._front_end = FrontEnd(settings, montage, seed)
-        self._period_ns = NS_PER_S / (settings.rate_hz * (1 + settings.clock_error_ppm / 1e6))
+        self._nan_rng = random_stream(seed, "amplifier.nan")
+        self._repeat_rng = random_stream(seed, "amplifier.repeats")
         self._schedules = self._schedule(seed)
         self._coming = next(self._schedules)
 
-    def index_at(self, time_ns: int) -> float:
-        return time_ns / self._period_ns
-
     def collect(self, now_ns: int) -> Iterator[Samples]:
-        """All that has arrived by now, joined wherever no block is missing."""
+        """All that has arrived by now, joined wherever no block is missing or comes again."""
         arrived, start = self._take_arrived(now_ns), 0
         for lost, group in groupby(arrived.lost):
             arrivals = arrived.arrivals[start : start + len(list(group))]
             start += len(arrivals)
             length = len(arrivals) * self._settings.block_samples
+            first_index = arrivals[-1][0] + 1 - length
             values_uv = self._front_end(self._read_electrodes(length))
-            if not lost:
-                last_index, time_ns = arrivals[-1]
-                yield Samples(time_ns, last_index + 1 - length, values_uv, arrivals)
+            if lost:
+                self.gaps.append(range(first_index, first_index + length))
+            else:
+                self._spoil(first_index, values_uv)
+                yield from self._with_repeats(first_index, values_uv, arrivals)
+
+    def _spoil(self, first_index: int, values_uv: Floats) -> None:
+        size = self._settings.block_samples
+        for block in _picked(len(values_uv) // size, self._settings.nan_block_rate, self._nan_rng):
+            index = first_index + block * size
+            values_uv[block * size :][:size, index // size % values_uv.shape[1]] = np.nan
+            self.gaps.append(range(index, index + size))
+
+    def _with_repeats(
+        self, first_index: int, values_uv: Floats, arrivals: list[tuple[int, int]]
+    ) -> Iterator[Samples]:
+        """A repeated block ends one piece, and begins the next."""
+        size = self._settings.block_samples
+        repeated = _picked(len(arrivals), self._settings.repeated_block_rate, self._repeat_rng)
+        for first, last in pairwise([0, *repeated, len(arrivals) - 1]):
+            piece_uv, own = values_uv[first * size : (last + 1) * size], arrivals[first : last + 1]
+            yield Samples(own[-1][1], first_index + first * size, piece_uv, own)
 
     def _take_arrived(self, now_ns: int) -> _Schedule:
         arrivals, lost = self._coming
@@ -125,7 +147,7 @@ class Amplifier:
         for first in count(1, _BATCH):
             last_indexes = np.arange(first, first + _BATCH) * settings.block_samples - 1
             delays_ms = settings.delay_ms + jitter_rng.exponential(settings.jitter_ms, _BATCH)
-            due_ns = np.ceil(last_indexes * self._period_ns + delays_ms * NS_PER_MS)
+            due_ns = np.ceil(self.clock.times_ns(last_indexes) + delays_ms * NS_PER_MS)
             arrivals_ns = np.maximum(due_ns, earliest_ns)
             while (held := due_ns >= stall_ns).any():
                 stall_end_ns = round(stall_ns) + ns_from_s(settings.stall_s)
@@ -139,3 +161,7 @@ class Amplifier:
             yield _Schedule(arrivals[:plugged], lost[:plugged])
             if plugged < _BATCH:
                 return
+
+
+def _picked(blocks: int, rate: float, rng: np.random.Generator) -> list[int]:
+    return list(np.flatnonzero(rng.random(blocks) < rate).tolist()) if rate else []

@@ -28,6 +28,13 @@ class StimulatorSettings(Settings):
     """Share of commands that give no stimulus."""
     lost_reply_rate: float = Field(0, ge=0, le=1)
     """Share of pulses that get no reply."""
+    unplug_at_s: float | None = Field(None, ge=0, le=1e7)
+    """From this time on, a pulse fails with an error of the driver."""
+
+
+class ClockStep(Settings):
+    at_s: float = Field(ge=0, le=1e7)
+    by_ms: float = Field(ge=-60_000, le=60_000)
 
 
 class AmplifierSettings(Settings):
@@ -47,8 +54,15 @@ class AmplifierSettings(Settings):
     """Mean further delay of a block."""
     clock_error_ppm: float = Field(0, ge=-4000, le=4000)
     """How much faster the amplifier's clock runs than the host's."""
+    clock_steps: tuple[ClockStep, ...] = ()
+    """A list of `{at_s, by_ms}`. The count of samples leaps ahead of the host's clock, or with a
+    negative step stands still."""
     lost_block_rate: float = Field(0, ge=0, le=1)
     """Share of blocks that never arrive."""
+    repeated_block_rate: float = Field(0, ge=0, le=1)
+    """Share of blocks that arrive twice."""
+    nan_block_rate: float = Field(0, ge=0, le=1)
+    """Share of blocks in which one channel is not a number."""
     stalls_per_minute: float = Field(0, ge=0, le=60)
     """In a stall blocks pile up, and then come at once."""
     stall_s: float = Field(1.5, gt=0, le=600)
@@ -66,6 +80,15 @@ class AmplifierSettings(Settings):
                 keys=("block_samples", "rate_hz"),
             )
         return self
+
+
+class HostSettings(Settings):
+    """The computer that runs the session."""
+
+    late_rate: float = Field(0, ge=0, le=1)
+    """Share of the session's timers that fire late."""
+    late_ms: float = Field(200, ge=0, le=60_000)
+    """Those are late by anything up to this."""
 
 
 class OperatorPause(Settings):
@@ -89,6 +112,7 @@ class WorldSettings(Settings):
     electrodes: ElectrodeSettings = ElectrodeSettings()
     stimulator: StimulatorSettings = StimulatorSettings()
     amplifier: AmplifierSettings = AmplifierSettings()
+    host: HostSettings = HostSettings()
     operator: OperatorSettings = OperatorSettings()
 
     def rig_spec(self) -> RigSpec:

@@ -21,6 +21,9 @@ class Artifact:
     kind: str
     start_index: int
     stop_index: int
+    peak_index: int
+    peak_uv: float
+    """Its largest absolute value, on any channel."""
 
 
 @dataclass(frozen=True, slots=True)

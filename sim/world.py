@@ -9,7 +9,7 @@ import simpy
 from somatwin.core import messages
 from somatwin.core.errors import UnsafePulseError
 from somatwin.core.messages import Action, Command, Input, Observer, Operator, OperatorAction
-from somatwin.core.seeding import seed_of_visit
+from somatwin.core.seeding import random_stream, seed_of_visit
 from somatwin.core.session.session import Session
 from somatwin.core.units import ns_from_ms, ns_from_s
 from somatwin.sim.amplifier import Amplifier
@@ -42,8 +42,10 @@ class World:
         self.person, self.truth, montage = person, person.truth, session.paradigm.montage
         today = seed_of_visit(seed, settings.subject.visit)
         self.stimulator = Stimulator(settings.stimulator, settings.rig_spec(), today)
-        self._amplifier = Amplifier(settings.amplifier, montage, self.person.read, today)
+        self.amplifier = Amplifier(settings.amplifier, montage, self.person.read, today)
+        self.settings = settings
         self._script = settings.operator
+        self._host_rng = random_stream(today, "host")
         self._session = session
         self._hold_ns = ns_from_s(hold_s)
         self._env = simpy.Environment()
@@ -74,7 +76,7 @@ class World:
             self._observers = ()  # they may hold a whole recording, and SimPy's cycles linger
 
     @property
-    def _now_ns(self) -> int:
+    def now_ns(self) -> int:
         return int(self._env.now)
 
     def _after(self, delay_ns: int, happen: Callable[[], None]) -> None:
@@ -91,7 +93,7 @@ class World:
     def _listen_to(self, operator: Operator) -> _Process:
         while True:
             self._send_samples()
-            for message in operator(self._now_ns):
+            for message in operator(self.now_ns):
                 self._send(message)
             yield self._env.timeout(_OPERATOR_POLL_NS)
 
@@ -103,10 +105,10 @@ class World:
         while not stop_wanted():
             yield self._env.timeout(self._hold_ns)
             self._send_samples()
-        self._send_after_samples(OperatorAction(self._now_ns, Action.STOP))
+        self._send_after_samples(OperatorAction(self.now_ns, Action.STOP))
 
     def _send_samples(self) -> None:
-        for samples in self._amplifier.collect(self._now_ns):
+        for samples in self.amplifier.collect(self.now_ns):
             self._send(samples)
 
     def _send_after_samples(self, message: Input) -> None:
@@ -127,8 +129,8 @@ class World:
             case messages.Record():
                 pass
             case messages.SetTimer(at_ns):
-                self._timer_ns = at_ns
-                self._after(at_ns - self._now_ns, self._ring)
+                self._timer_ns = at_ns + self._draw_lateness_ns()
+                self._after(self._timer_ns - self.now_ns, self._ring)
             case messages.Stimulate():
                 self._stimulate(command)
             case messages.Present(stimulus_id, cue):
@@ -139,33 +141,45 @@ class World:
             case messages.Show():
                 self.person.target = command.target
             case messages.Train():
-                self.person.end_calibration(self._amplifier.index_at(self._now_ns))
+                self.person.end_calibration(self.amplifier.clock.index_at(self.now_ns))
                 self._after(
                     ns_from_s(self._script.training_s),
-                    lambda: self._send_after_samples(command.answer(lambda: self._now_ns)),
+                    lambda: self._send_after_samples(command.answer(lambda: self.now_ns)),
                 )
             case messages.Stop():
                 self._stopped.succeed()
             case _:
                 assert_never(command)
 
+    def _draw_lateness_ns(self) -> int:
+        host = self.settings.host
+        if not host.late_rate or self._host_rng.random() >= host.late_rate:
+            return 0
+        return ns_from_ms(self._host_rng.uniform(0, host.late_ms))
+
     def _ring(self) -> None:
-        if self._timer_ns == self._now_ns:
+        if self._timer_ns == self.now_ns:
             self._timer_ns = None
-            self._send_after_samples(messages.Timer(self._now_ns))
+            self._send_after_samples(messages.Timer(self.now_ns))
 
     def _stimulate(self, command: messages.Stimulate) -> None:
+        unplug_s = self.settings.stimulator.unplug_at_s
+        if unplug_s is not None and self.now_ns >= ns_from_s(unplug_s):
+            self._fail("the stimulator is unplugged")
+            return
         try:
-            fate = self.stimulator.fire(command.pulse, self._now_ns)
+            fate = self.stimulator.fire(command.pulse, self.now_ns)
         except UnsafePulseError as error:
-            fault = messages.Fault(self._now_ns, str(error))
-            self._after(0, lambda: self._send_after_samples(fault))
+            self._fail(str(error))
             return
         feel = partial(self.person.feel, command.pulse)
         self._deliver(command.stimulus_id, fate.latency_ms, feel)
         if fate.replied:
-            reply = messages.Reply(self._now_ns + ns_from_ms(REPLY_MS), command.stimulus_id)
-            self._after(reply.time_ns - self._now_ns, lambda: self._send(reply))
+            reply = messages.Reply(self.now_ns + ns_from_ms(REPLY_MS), command.stimulus_id)
+            self._after(reply.time_ns - self.now_ns, lambda: self._send(reply))
+
+    def _fail(self, reason: str) -> None:
+        self._after(0, lambda: self._send_after_samples(messages.Fault(self.now_ns, reason)))
 
     def _deliver(
         self, stimulus_id: int, latency_ms: float | None, respond: Callable[[float], float]
@@ -174,9 +188,9 @@ class World:
             return
 
         def arrive() -> None:
-            onset_index = self._amplifier.index_at(self._now_ns)
+            onset_index = self.amplifier.clock.index_at(self.now_ns)
             self.truth.stimuli[stimulus_id] = DeliveredStimulus(
-                stimulus_id, self._now_ns, latency_ms, onset_index, respond(onset_index)
+                stimulus_id, self.now_ns, latency_ms, onset_index, respond(onset_index)
             )
 
         self._after(ns_from_ms(latency_ms), arrive)

@@ -16,6 +16,7 @@ from somatwin.cli import (
     rig,
     run,
     scenarios,
+    stress,
     sweep,
     validate,
 )
@@ -31,6 +32,7 @@ app.command()(run.run)
 app.command()(scenarios.scenarios)
 app.command()(sweep.sweep)
 app.command()(validate.validate)
+app.command()(stress.stress)
 app.command()(analyze.analyze)
 app.command()(inspect.inspect)
 app.command()(replay.replay)

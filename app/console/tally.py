@@ -24,6 +24,7 @@ from somatwin.wording import Line, percent, percent_range
 _REASONS = {
     Rejection.NO_ONSET: "pulse not seen",
     Rejection.SIGNAL_GAP: "signal lost",
+    Rejection.CLOCK_STEP: "clock jumped",
     Rejection.BLINK: "blink",
     Rejection.AMPLITUDE: "too large",
     Rejection.FLAT: "flat channel",

@@ -1,14 +1,18 @@
 """The account of stimuli: each is opened once and settled once."""
 
 from bisect import bisect_left
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, replace
 
 from somatwin.core.arrays import Floats
 from somatwin.core.clock import ClockMap
-from somatwin.core.events import Outcome, Phase, Stimulus
+from somatwin.core.events import Outcome, Phase, Rejection, Stimulus
 from somatwin.core.messages import Samples
+from somatwin.core.paradigms.base import Paradigm
 from somatwin.core.safety import MAX_SILENCE_NS
+from somatwin.core.session.placement import Placement
 from somatwin.core.signal.pipeline import EpochPipeline, EpochResult
+from somatwin.core.units import ns_from_ms
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -22,11 +26,17 @@ class Settlement:
 class Ledger:
     """Ties stimuli on the host clock to epochs on the amplifier's."""
 
-    def __init__(self, pipeline: EpochPipeline, rate_hz: float) -> None:
-        self._pipeline = pipeline
+    def __init__(self, paradigm: Paradigm) -> None:
+        processing, rate_hz = paradigm.processing, paradigm.rig.rate_hz
+        self._pipeline = EpochPipeline(processing, paradigm.montage, rate_hz)
         self._clock = ClockMap(rate_hz)
-        self._open: dict[int, Stimulus] = {}
-        self._last_arrival_ns: int | None = None
+        self._tolerance_ns = ns_from_ms(processing.clock_tolerance_ms)
+        self._open: dict[int, tuple[Stimulus, Placement]] = {}
+        self._unchecked: deque[EpochResult] = deque()
+        self._arrivals: list[tuple[int, int]] = []
+        """The last block, and all since the oldest open stimulus."""
+        self._settled_by = 0
+        self.times_ms = self._pipeline.times_ms
         self.commanded = 0
         self.samples = 0
         """How many samples the amplifier has taken, lost ones included."""
@@ -36,15 +46,15 @@ class Ledger:
         return not self._open
 
     def has_signal(self, now_ns: int) -> bool:
-        last_ns = self._last_arrival_ns
-        return last_ns is not None and now_ns - last_ns < MAX_SILENCE_NS
+        return bool(self._arrivals) and now_ns - self._arrivals[-1][1] < MAX_SILENCE_NS
 
     def open(self, code: int, phase: Phase, block: int, target: int, now_ns: int) -> Stimulus:
         index = self._clock.index_at(now_ns)
         stimulus = Stimulus(self.commanded, code, phase, block, target, now_ns, index)
         self.commanded += 1
-        self._open[stimulus.id] = stimulus
-        self._pipeline.expect(stimulus.id, round(stimulus.commanded_index))
+        placement = Placement(now_ns, index, self._clock.period_ns, self.samples)
+        self._open[stimulus.id] = stimulus, placement
+        self._pipeline.expect(stimulus.id, round(index))
         return stimulus
 
     def feed(self, samples: Samples) -> list[Settlement]:
@@ -53,18 +63,43 @@ class Ledger:
         if not arrivals:
             return []
         self._clock.observe(arrivals)
-        last_index, self._last_arrival_ns = arrivals[-1]
-        self.samples = last_index + 1
-        settlements, settled_by = [], 0
-        for result in self._pipeline.feed(samples.first_index, samples.values_uv):
+        self._arrivals += arrivals
+        self.samples = arrivals[-1][0] + 1
+        self._unchecked += self._pipeline.feed(samples.first_index, samples.values_uv)
+        settlements = []
+        while self._unchecked and (result := self._checked(self._unchecked[0])):
+            self._unchecked.popleft()
             # Results come in order, so none is settled sooner than the one before it.
-            settled_by = max(settled_by, result.last_index)
-            _, time_ns = arrivals[bisect_left(arrivals, (settled_by,))]
+            self._settled_by = max(self._settled_by, result.last_index)
+            _, time_ns = self._arrivals[bisect_left(self._arrivals, (self._settled_by,))]
             settlements.append(Settlement(self._close(result), result.epoch_uv, time_ns))
+        self._forget_old_arrivals()
         return settlements
 
     def abandon(self) -> list[Outcome]:
-        return [self._close(result) for result in self._pipeline.abandon()]
+        results = [*self._unchecked, *self._pipeline.abandon()]
+        self._unchecked.clear()
+        return [
+            self._close(replace(one, rejection=one.rejection or Rejection.INTERRUPTED))
+            for one in results
+        ]
+
+    def _checked(self, result: EpochResult) -> EpochResult | None:
+        """None until it is known whether the clocks kept step."""
+        _, placement = self._open[result.stimulus_id]
+        if result.rejection:
+            return replace(result, last_index=max(result.last_index, placement.next_index))
+        finding = placement.check(self._arrivals, result.last_index, self._tolerance_ns)
+        if finding is None:
+            return None
+        if not finding.holds:
+            result = replace(result, epoch_uv=None, rejection=Rejection.CLOCK_STEP)
+        return replace(result, last_index=finding.last_index)
+
+    def _forget_old_arrivals(self) -> None:
+        needed = next((one.next_index for _, one in self._open.values()), self.samples)
+        del self._arrivals[: bisect_left(self._arrivals, (needed - 1,))]
 
     def _close(self, result: EpochResult) -> Outcome:
-        return Outcome(self._open.pop(result.stimulus_id), result.onset_index, result.rejection)
+        stimulus, _ = self._open.pop(result.stimulus_id)
+        return Outcome(stimulus, result.onset_index, result.rejection)

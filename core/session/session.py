@@ -37,7 +37,6 @@ from somatwin.core.session.history import History
 from somatwin.core.session.ledger import Ledger
 from somatwin.core.session.pacing import Pacer
 from somatwin.core.session.states import PHASES, STEPS, Machine, Step, Trigger
-from somatwin.core.signal.pipeline import EpochPipeline
 from somatwin.core.units import ns_from_ms, ns_from_s
 
 _SIGNAL_POLL_NS = ns_from_ms(250)
@@ -54,12 +53,11 @@ class Session:
 
     def __init__(self, paradigm: Paradigm) -> None:
         rig = paradigm.rig
-        pipeline = EpochPipeline(paradigm.processing, paradigm.montage, rig.rate_hz)
+        self._ledger = Ledger(paradigm)
         self.paradigm = paradigm
-        self.history = History(paradigm.montage.eeg_channels, pipeline.times_ms)
+        self.history = History(paradigm.montage.eeg_channels, self._ledger.times_ms)
         self.model: Model | None = None
         self._timing = paradigm.study.protocol
-        self._ledger = Ledger(pipeline, rig.rate_hz)
         self._guard = PulseGuard(rig.limits, rig.pulses)
         least_ms = rig.limits.min_interval_ms if rig.pulses else 0
         self._pacer = Pacer(self._timing.interval_ms, least_ms)

@@ -147,9 +147,8 @@ class EpochPipeline:
         return self._signal[start - origin : stop - origin]
 
     def _forget_old_signal(self) -> None:
-        oldest_stimulus = self._end - self._hindsight
-        if self._awaited:
-            oldest_stimulus = min(oldest_stimulus, self._awaited[0].index)
+        # After a step of the clocks, a later stimulus can have an earlier index.
+        oldest_stimulus = min([self._end - self._hindsight, *(one.index for one in self._awaited)])
         self._first = max(self._first, oldest_stimulus - self._lead)
         self._signal = self._between(min(self._first, self._end), self._end)
 

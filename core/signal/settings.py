@@ -81,6 +81,8 @@ class Processing(Settings):
     reject: RejectionSettings | None = RejectionSettings()
     gap_margin_ms: float = Field(250, ge=0, le=10_000)
     """How long the filters get to settle after lost samples."""
+    clock_tolerance_ms: float = Field(25, ge=1, le=10_000)
+    """How far the amplifier's clock may jump against the host's before an epoch is rejected."""
     epoch_rate_hz: float = Field(150, ge=10)
     """Epochs keep every n-th sample, with n chosen to come nearest to this rate."""
 

@@ -70,7 +70,7 @@ def _try_each(kernel: Floats, values: Floats, labels: Bools, gamma: float, cost:
     # One more feature multiplies the RBF kernel by that feature's own, and moves the solution so
     # little that the one without it is a good start.
     total, count = kernel.shape
-    start, weights = np.zeros(count), np.empty(count)
+    start = np.zeros(count)
     solve(kernel[:count], labels, cost, start, _NO_LIMIT)
     trial = np.empty_like(kernel)
     result = np.empty((len(values), total - count))
@@ -79,7 +79,7 @@ def _try_each(kernel: Floats, values: Floats, labels: Bools, gamma: float, cost:
             for column in range(count):
                 distance = gamma * (value[row] - value[column]) ** 2
                 trial[row, column] = kernel[row, column] * _decay(distance)
-        weights[:] = start
+        weights = start.copy()
         bias, _ = solve(trial[:count], labels, cost, weights, _NO_LIMIT)
         for row in range(count, total):
             result[candidate, row - count] = dot(trial[row], weights) + bias

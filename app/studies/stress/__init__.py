@@ -1,0 +1,1 @@
+"""Sessions under random faults, held against invariants."""

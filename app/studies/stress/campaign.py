@@ -1,0 +1,200 @@
+"""Running the campaign, and reporting what broke."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from pathlib import Path
+from random import Random
+from typing import get_args
+
+from somatwin.config.document import Document, single_setting
+from somatwin.config.layers import Source
+from somatwin.config.scenario import Scenario, as_yaml, list_scenarios, load_scenario
+from somatwin.core.errors import InputError
+from somatwin.core.progress import Progress, unreported
+from somatwin.core.seeding import check_seed
+from somatwin.drivers.atomic import write_atomically
+from somatwin.drivers.run_folder.writer import claim_folder, writing_to
+from somatwin.studies.checks import Check, Status
+from somatwin.studies.parallel import check_jobs, run_all
+from somatwin.studies.result import Result
+from somatwin.studies.stress.checking import REPLAY_AGREES, CheckedSession
+from somatwin.studies.stress.faults import Overrides, draw_faults
+from somatwin.studies.stress.invariants import AGAINST_THE_TRUTH, ON_ANY_RIG
+from somatwin.studies.stress.invariants.base import InvariantError
+from somatwin.studies.stress.shrinking import shrink
+
+MAX_RUNS = 1_000_000
+_NO_CRASH = "nothing crashes"
+_CASES = {kind.NAME: kind.CASES for kind in (*ON_ANY_RIG, *AGAINST_THE_TRUTH)} | {
+    REPLAY_AGREES: "sessions",
+    _NO_CRASH: "sessions",
+}
+# The networks need an extra, and the others decide nothing or need the user's own code.
+_UNDRAWN_DECODERS = ("cnn", "eegnet", "none", "custom")
+
+
+@dataclass(frozen=True)
+class StressFailure:
+    invariant: str
+    problem: str
+    seed: int
+    scenario_yaml: str
+    """With only the faults that it takes. `stress --repeat` runs it with that seed."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class StressResult(Result):
+    passed: bool
+    runs: int
+    seed: int
+    """The first session's. The others follow, one by one."""
+    checks: list[Check]
+    """For each invariant, the number of sessions that broke it."""
+    endings: dict[str, int]
+    """How many sessions finished, were stopped, or failed in good order on a fault."""
+    trials: int
+    failures: list[StressFailure]
+    """The first for each invariant."""
+
+
+@dataclass(frozen=True)
+class _Case:
+    scenario: str
+    seed: int
+    overrides: Overrides
+
+
+@dataclass(frozen=True)
+class _Findings:
+    case: _Case
+    cases: dict[str, int] = field(default_factory=dict)
+    ending: str | None = None
+    trials: int = 0
+    broken: str | None = None
+    problem: str = ""
+
+
+def stress(
+    scenario: Source | None = None,
+    *,
+    runs: int = 200,
+    seed: int = 0,
+    repeat: bool = False,
+    jobs: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: Progress = unreported,
+) -> StressResult:
+    """Simulate sessions under random faults, and check the invariants at every step.
+
+    Without a `scenario`, the sessions are short ones of every paradigm and decoder. A session
+    depends on its seed alone. With `repeat`, the scenario runs once, with no faults but its own.
+    `out` is a new folder for the result and the scenario of each failure.
+    """
+    check_seed(seed)
+    check_jobs(jobs)
+    if not 1 <= runs <= MAX_RUNS:
+        raise InputError(f"--runs is {runs}, but must be 1 to {MAX_RUNS}.")
+    source = None if scenario is None else _from_anywhere(scenario)
+    if repeat and source is None:
+        raise InputError("--repeat needs the scenario that a failure printed, as a file.")
+    if out is not None:
+        claim_folder(Path(out))
+    seeds = range(seed, seed + (1 if repeat else runs))
+    tasks = [partial(_try_seed, source, one, repeat=repeat) for one in seeds]
+    result = _summarize(run_all(tasks, jobs, progress), seed)
+    if out is not None:
+        _save(result, Path(out))
+    return result
+
+
+def short_scenarios() -> list[str]:
+    return [name for name in list_scenarios() if name.endswith("-short")]
+
+
+def draw_decoder(rng: Random, scenario: Scenario) -> Overrides:
+    kinds = get_args(type(scenario.decoder).model_fields["kind"].annotation)
+    return {"decoder.kind": rng.choice([kind for kind in kinds if kind not in _UNDRAWN_DECODERS])}
+
+
+def _from_anywhere(scenario: Source) -> str:
+    """A name or path that holds in a worker, and in a failure's file in another folder."""
+    CheckedSession(load_scenario(scenario), "", 0)  # wrong input is no finding
+    return str(scenario if scenario in list_scenarios() else Path(scenario).absolute())
+
+
+@cache
+def _built_in() -> list[tuple[str, Scenario]]:
+    return [(name, load_scenario(name)) for name in short_scenarios()]
+
+
+def _try_seed(source: str | None, seed: int, *, repeat: bool) -> _Findings:
+    rng = Random(seed)
+    if source is None:
+        source, scenario = _built_in()[seed % len(_built_in())]
+        overrides = draw_decoder(rng, scenario) | draw_faults(rng, scenario)
+    else:
+        overrides = {} if repeat else draw_faults(rng, load_scenario(source))
+    return _try(_Case(source, seed, overrides))
+
+
+def _try(case: _Case) -> _Findings:
+    session = CheckedSession(load_scenario(case.scenario, case.overrides), case.scenario, case.seed)
+    try:
+        result = session.run()
+        result.to_json()  # it refuses a figure that is not a number
+    except InvariantError as error:
+        return _Findings(case, broken=error.invariant, problem=error.problem)
+    except Exception as error:
+        return _Findings(case, broken=_NO_CRASH, problem=repr(error))
+    cases = {one.NAME: one.cases for one in session.invariants} | {REPLAY_AGREES: 1, _NO_CRASH: 1}
+    return _Findings(case, cases, result.status.value, result.trials)
+
+
+def _summarize(findings: Sequence[_Findings], seed: int) -> StressResult:
+    failures = [_shrunk(first) for first in _first_of_each_kind(findings)]
+    return StressResult(
+        passed=not failures,
+        runs=len(findings),
+        seed=seed,
+        checks=[_check(name, findings) for name in _CASES],
+        endings=dict(Counter(one.ending for one in findings if one.ending).most_common()),
+        trials=sum(one.trials for one in findings),
+        failures=failures,
+    )
+
+
+def _check(name: str, findings: Sequence[_Findings]) -> Check:
+    broken = sum(one.broken == name for one in findings)
+    cases = sum(one.cases.get(name, 0) for one in findings)
+    status = Status.FAIL if broken else Status.PASS if cases else Status.SKIPPED
+    return Check(name, status, broken, "0 sessions", f"held for {cases:,} {_CASES[name]}")
+
+
+def _first_of_each_kind(findings: Sequence[_Findings]) -> Iterator[_Findings]:
+    for name in _CASES:
+        yield from [one for one in findings if one.broken == name][:1]
+
+
+def _shrunk(found: _Findings) -> StressFailure:
+    assert found.broken is not None
+    case = found.case
+
+    def with_only(overrides: Overrides) -> _Findings:
+        return _try(replace(case, overrides=overrides))
+
+    needed = shrink(case.overrides, lambda fewer: with_only(fewer).broken == found.broken)
+    document = Document({"extends": case.scenario})
+    for key, value in needed.items():
+        document = document.overlaid(single_setting(key, value, ""))
+    problem = with_only(needed).problem or f"{found.problem}; a second try did not repeat it"
+    return StressFailure(found.broken, problem, case.seed, as_yaml(document.values))
+
+
+def _save(result: StressResult, folder: Path) -> None:
+    with writing_to(folder):
+        for failure in result.failures:
+            write_atomically(folder / f"seed-{failure.seed}.yaml", failure.scenario_yaml)
+        write_atomically(folder / "result.json", result.to_json() + "\n")

@@ -1,0 +1,116 @@
+"""A random mix of exaggerated faults, as overrides of a scenario."""
+
+from collections.abc import Callable
+from random import Random
+from typing import Any
+
+from somatwin.config.scenario import Scenario
+from somatwin.core.events import Phase
+
+Overrides = dict[str, Any]
+
+
+class _Draws:
+    """Numbers are rounded, so that a scenario that repeats a failure is easy to read."""
+
+    def __init__(self, rng: Random, scenario: Scenario) -> None:
+        self.rng = rng
+        self.interval_ms = scenario.protocol.interval_ms
+        self._seconds = _rough_seconds(scenario)
+
+    def number(self, low: float, high: float) -> float:
+        """Every factor of ten is as likely as any other."""
+        return float(f"{low * (high / low) ** self.rng.random():.3g}")
+
+    def moment_s(self) -> float:
+        return round(self._seconds * self.rng.random(), 3)
+
+    def sign(self) -> int:
+        return self.rng.choice((1, -1))
+
+    def several(self) -> range:
+        return range(self.rng.randint(1, 4))
+
+
+def _latency_spikes(draw: _Draws) -> Overrides:
+    # A pulse that comes after the next command cannot be told from that one's.
+    longest_ms = min(0.7 * draw.interval_ms, 2000)
+    return {
+        "stimulator.outlier_rate": draw.number(0.02, 0.5),
+        "stimulator.outlier_ms": draw.number(longest_ms / 10, longest_ms),
+    }
+
+
+def _clock_steps(draw: _Draws) -> Overrides:
+    # All one way: two that cancel within an epoch look just like a block that was held up.
+    sign = draw.sign()
+    steps = [
+        {"at_s": draw.moment_s(), "by_ms": sign * draw.number(10, 2000)} for _ in draw.several()
+    ]
+    return {"amplifier.clock_steps": steps}
+
+
+def _pauses(draw: _Draws) -> Overrides:
+    pauses = [{"at_s": draw.moment_s(), "for_s": draw.number(0.001, 10)} for _ in draw.several()]
+    return {"operator.pauses": pauses}
+
+
+# Each with the share of sessions that get it. Those that end a session are rare, so that most
+# sessions reach their test.
+_FAULTS: tuple[tuple[float, Callable[[_Draws], Overrides]], ...] = (
+    (0.3, _latency_spikes),
+    (0.3, lambda draw: {"stimulator.drop_rate": draw.number(0.02, 0.6)}),
+    (0.2, lambda draw: {"stimulator.lost_reply_rate": draw.number(0.02, 0.6)}),
+    (0.08, lambda draw: {"stimulator.unplug_at_s": draw.moment_s()}),
+    (0.25, lambda draw: {"amplifier.lost_block_rate": draw.number(0.0005, 0.05)}),
+    (0.3, lambda draw: {"amplifier.repeated_block_rate": draw.number(0.005, 0.3)}),
+    (0.25, lambda draw: {"amplifier.nan_block_rate": draw.number(0.0005, 0.05)}),
+    (0.3, lambda draw: {"amplifier.clock_error_ppm": draw.sign() * draw.number(100, 4000)}),
+    (0.2, lambda draw: {"amplifier.jitter_ms": draw.number(2, 30)}),
+    (0.3, _clock_steps),
+    (
+        0.3,
+        lambda draw: {
+            "amplifier.stalls_per_minute": draw.number(1, 12),
+            "amplifier.stall_s": draw.number(0.1, 12),
+        },
+    ),
+    (0.08, lambda draw: {"amplifier.unplug_at_s": draw.moment_s()}),
+    (
+        0.3,
+        lambda draw: {
+            "host.late_rate": draw.number(0.02, 0.5),
+            "host.late_ms": draw.number(5, 3000),
+        },
+    ),
+    (0.15, lambda draw: {"electrodes.saturations_per_minute": draw.number(0.5, 20)}),
+    (
+        0.2,
+        lambda draw: {
+            "subject.blinks_per_minute": draw.number(10, 200),
+            "subject.blink_uv": draw.number(250, 5000),
+        },
+    ),
+    (0.4, _pauses),
+    (0.15, lambda draw: {"operator.stop_at_s": draw.moment_s()}),
+)
+
+
+def draw_faults(rng: Random, scenario: Scenario) -> Overrides:
+    """With small draws there is no fault, which is where Hypothesis shrinks to."""
+    draw = _Draws(rng, scenario)
+    faults: Overrides = {}
+    for share, fault in _FAULTS:
+        if rng.random() > 1 - share:
+            faults |= fault(draw)
+    return faults
+
+
+def _rough_seconds(scenario: Scenario) -> float:
+    """How long a session lasts if its trials take half their cap."""
+    protocol, trials = scenario.protocol, scenario.protocol.test.trials
+    before = protocol.planned_stimuli(Phase.PRACTICE) + protocol.planned_stimuli(Phase.CALIBRATION)
+    stimuli = before + trials * scenario.max_trial_stimuli / 2
+    blocks = trials + before / scenario.max_trial_stimuli
+    pauses_s = blocks * protocol.screen.pause_s + scenario.operator.training_s
+    return stimuli * protocol.interval_ms / 1000 + pauses_s

@@ -1,0 +1,173 @@
+"""Every stimulus, block and session comes to one end."""
+
+from collections import Counter, deque
+
+from somatwin.core.events import BlockEnd, Outcome, Phase, PhaseChange, Stimulus, Trial
+from somatwin.core.messages import (
+    Action,
+    Command,
+    Fault,
+    Input,
+    OperatorAction,
+    Present,
+    Record,
+    Reply,
+    Samples,
+    Stimulate,
+    Stop,
+    TrainedModel,
+)
+from somatwin.core.paradigms.base import Cue, Paradigm
+from somatwin.core.safety import Pulse
+from somatwin.core.units import NS_PER_S, ns_from_s
+from somatwin.studies.stress.invariants.base import Invariant
+
+# Beyond the screens and the interval. Stalls can break off countdown after countdown.
+_PATIENCE_S = 600
+
+
+class StimuliAddUp(Invariant):
+    """Each is on record once, in order, as what it was and when."""
+
+    NAME, CASES = "every stimulus is accounted for", "stimuli"
+
+    def __init__(self, paradigm: Paradigm) -> None:
+        super().__init__(paradigm)
+        self._open: deque[tuple[int, int, Pulse | Cue]] = deque()
+
+    def see(self, item: Input | Command) -> None:
+        match item:
+            case Stimulate(number, given) | Present(number, given):
+                self.require(number == self.cases, f"stimulus {self.cases} has the id {number}")
+                self.cases += 1
+                self._open.append((number, self.now_ns, given))
+            case Record(Outcome(stimulus)):
+                noted = stimulus.id, stimulus.commanded_ns, self.paradigm.stimulus(stimulus.code)
+                due = self._open.popleft() if self._open else None
+                self.require(noted == due, f"{noted} is on record in place of {due}")
+            case Stop():
+                self.require(not self._open, f"{len(self._open)} stimuli were left open")
+
+
+class BlocksAddUp(Invariant):
+    """A trial keeps to its cap, and is decided once, on its own epochs and at its true cost."""
+
+    NAME, CASES = "every block and trial is accounted for", "blocks"
+
+    def __init__(self, paradigm: Paradigm) -> None:
+        super().__init__(paradigm)
+        self._stimuli: list[Stimulus] = []
+        self._accepted: list[Stimulus] = []
+        self._trials = 0
+
+    def see(self, item: Input | Command) -> None:
+        match item:
+            case Record(Outcome(stimulus, _, rejection)):
+                self._stimuli.append(stimulus)
+                self._accepted += [] if rejection else [stimulus]
+            case Record(Trial() as trial):
+                self._check_trial(trial)
+            case Record(BlockEnd() as end):
+                self._check_block(end)
+
+    def _check_trial(self, trial: Trial) -> None:
+        self._trials += 1
+        first, last = self._stimuli[0], self._stimuli[-1]
+        self.require(trial.target == first.target, "a trial is scored against another target")
+        self.require(
+            trial.first_stimulus_ns == first.commanded_ns and trial.decided_ns > last.commanded_ns,
+            "a trial is charged less time than it took",
+        )
+        self.require(
+            trial.choice is None or bool(self._accepted), "a trial was decided without an epoch"
+        )
+
+    def _check_block(self, end: BlockEnd) -> None:
+        self.cases += 1
+        stimuli, trials, is_trial = self._stimuli, self._trials, end.phase is Phase.TEST
+        self._stimuli, self._accepted, self._trials = [], [], 0
+        own = all((one.block, one.target) == (end.block, end.target) for one in stimuli)
+        self.require(own, f"block {end.block} holds another's stimuli")
+        attended = sum(end.target in self.paradigm.choices.covers[one.code] for one in stimuli)
+        self.require(
+            attended == end.target_stimuli,
+            f"block {end.block} gave {attended} targets, and counted {end.target_stimuli}",
+        )
+        self.require(trials == is_trial, f"block {end.block} has {trials} decisions")
+        self.require(
+            not is_trial or len(stimuli) <= self.paradigm.study.max_trial_stimuli,
+            f"a trial went on for {len(stimuli)} stimuli",
+        )
+
+
+class SessionEnds(Invariant):
+    """It keeps moving, and ends with all its work done or for a reason."""
+
+    NAME, CASES = "every session ends, and says truly how", "sessions"
+
+    def __init__(self, paradigm: Paradigm) -> None:
+        super().__init__(paradigm)
+        self._done: Counter[Phase] = Counter()
+        self._planned = {
+            Phase.PRACTICE: self.protocol.planned_stimuli(Phase.PRACTICE),
+            Phase.CALIBRATION: self.protocol.planned_stimuli(Phase.CALIBRATION),
+            Phase.TEST: self.protocol.test.trials,
+        }
+        self._moved_ns: int | None = None
+        """None while it waits for the operator or for training."""
+        self._paused = self._training = False
+        self._signal_ns = self._unanswered = 0
+        self._told: Phase | None = None
+
+    def check_moving(self, now_ns: int) -> None:
+        """For a runner to call, as a session that hangs gives an observer nothing to see."""
+        if self._moved_ns is not None and not (self._paused or self._training):
+            usual_s = self.protocol.screen.pause_s + self.protocol.interval_ms / 1000
+            idle_s = (now_ns - self._moved_ns) / NS_PER_S
+            self.require(idle_s < usual_s + _PATIENCE_S, f"nothing has happened for {idle_s:.0f} s")
+
+    def see(self, item: Input | Command) -> None:
+        match item:
+            case Samples():
+                self._signal_ns = item.time_ns
+            case Reply():
+                self._unanswered = 0
+            case Stimulate() | Present():
+                self._moved_ns = self.now_ns
+                self._unanswered += isinstance(item, Stimulate)
+            case OperatorAction(action=action):
+                self._moved_ns, self._paused = self.now_ns, action is Action.PAUSE
+                self._told = Phase.STOPPED if action is Action.STOP else None
+            case Fault():
+                self._told = Phase.FAILED
+            case TrainedModel():
+                self._moved_ns = self.now_ns
+            case Record(event):
+                self._count(event)
+            case Stop(phase, reason):
+                self.cases += 1
+                self.require(self._is_true(phase), f"it ended as {phase} without cause ({reason})")
+
+    def _count(self, event: object) -> None:
+        match event:
+            case PhaseChange(phase=phase):
+                self._training = phase is Phase.TRAINING
+                return
+            case Trial():
+                phase = Phase.TEST
+            case Outcome(Stimulus(phase=phase)) if phase is not Phase.TEST:
+                pass
+            case _:
+                return
+        self._done[phase] += 1
+        self.require(self._done[phase] <= self._planned[phase], f"the {phase} overran its plan")
+
+    def _is_true(self, ending: Phase) -> bool:
+        if self._told:
+            return ending is self._told
+        if ending is Phase.FINISHED:
+            return self._done == Counter(self._planned)
+        timed_out = self.now_ns - self._signal_ns >= ns_from_s(self.protocol.signal_timeout_s)
+        return ending is Phase.FAILED and (
+            timed_out or self._unanswered >= self.protocol.max_missed_replies
+        )

@@ -1,0 +1,48 @@
+"""An invariant is an observer that raises at the step that breaks it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar
+
+from somatwin.core.errors import RunError
+from somatwin.core.messages import Command, Input
+from somatwin.core.paradigms.base import Paradigm
+from somatwin.core.units import NS_PER_S
+
+
+class InvariantError(RunError):
+    """A session broke a rule that must hold under any fault."""
+
+    def __init__(self, invariant: str, problem: str) -> None:
+        super().__init__(invariant, problem)
+        self.invariant = invariant
+        self.problem = problem
+
+    def __str__(self) -> str:
+        return f"{self.invariant}: {self.problem}"
+
+
+class Invariant(ABC):
+    NAME: ClassVar[str]
+    CASES: ClassVar[str]
+    """What `cases` counts."""
+
+    def __init__(self, paradigm: Paradigm) -> None:
+        self.cases = 0
+        """How often it has been put to the test. A rule that never was proves nothing."""
+        self.paradigm = paradigm
+        self.protocol = paradigm.study.protocol
+        self.now_ns = 0
+
+    def __call__(self, message: Input, commands: Sequence[Command]) -> None:
+        self.now_ns = max(self.now_ns, message.time_ns)
+        for item in (message, *commands):
+            self.see(item)
+
+    @abstractmethod
+    def see(self, item: Input | Command) -> None:
+        """Take an input, or one of the commands that it caused."""
+
+    def require(self, holds: bool, problem: str) -> None:
+        if not holds:
+            raise InvariantError(self.NAME, f"at {self.now_ns / NS_PER_S:.3f} s, {problem}")
