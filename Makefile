@@ -7,13 +7,18 @@ PIP_INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 EDITABLE := --config-settings editable_mode=strict --editable
 FILES := $(sort $(shell find app core drivers scenarios sim -type f -not -path '*/__pycache__/*'))
 
-.PHONY: run test test-offline lint install clean FORCE
+.PHONY: run test stress test-offline lint install clean FORCE
 
 run: install
 	$(BIN)/somatwin run $(ARGS)
 
+# Tests that run by the clock on the wall would fail beside others that take every core.
 test: $(VENV)/dev.stamp install
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -m 'not realtime' --numprocesses logical --dist loadfile
+	$(BIN)/python -m pytest -m realtime
+
+stress: install
+	$(BIN)/somatwin stress $(ARGS)
 
 # LSL's own settings cannot keep every socket on loopback. A network namespace can (Linux only).
 test-offline: $(VENV)/dev.stamp install

@@ -89,7 +89,7 @@ def real(*files: str) -> None:
             right = " ".join(str(row.correct) for row in result.by_repetitions)
             print(
                 f"{kind}, {combine}: {result.text}, AUC {result.auc:.3f}, "
-                f"{result.stopping.itr_wolpaw:.1f} bit/min; right by repetitions: {right}"
+                f"{result.early_stopping.itr_wolpaw:.1f} bit/min; right by repetitions: {right}"
             )
 
 

@@ -25,5 +25,17 @@ class TrainingError(RunError):
     """The calibration holds too little clean data for the decoder."""
 
 
+class InvariantError(RunError):
+    """A session broke a rule that must hold under any fault."""
+
+    def __init__(self, invariant: str, problem: str) -> None:
+        super().__init__(invariant, problem)
+        self.invariant = invariant
+        self.problem = problem
+
+    def __str__(self) -> str:
+        return f"{self.invariant}: {self.problem}"
+
+
 class MisuseError(SomatwinError):
     """The core was driven against its contract: a bug in the calling program."""

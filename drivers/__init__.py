@@ -1,1 +1,26 @@
-"""All real input and output: devices and files."""
+"""All real input and output: devices and files.
+
+The names here are public. With `somatwin.messages`, they are all that your own driver needs.
+"""
+
+from somatwin.drivers.devices.base import (
+    Amplifier,
+    AmplifierDriver,
+    DeviceError,
+    HasGenerator,
+    HasImpedances,
+    Stimulator,
+    StimulatorDriver,
+)
+from somatwin.drivers.devices.lsl.library import confine_to_loopback
+
+__all__ = [
+    "Amplifier",
+    "AmplifierDriver",
+    "DeviceError",
+    "HasGenerator",
+    "HasImpedances",
+    "Stimulator",
+    "StimulatorDriver",
+    "confine_to_loopback",
+]

@@ -32,6 +32,21 @@ def read_text(path: Path, max_bytes: int) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip(_DOS_END_OF_FILE)
 
 
+def read_unicode(path: Path, max_bytes: int) -> str:
+    """For a text whose letters matter. A wrong guess at its code page would turn č into è."""
+    text, data = read_text(path, max_bytes), path.read_bytes()
+    if not data.startswith(tuple(mark for mark, _ in _MARKS)) and b"\0" not in data:
+        try:
+            data.decode("utf-8")
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{path}, line {line}: the file is not in UTF-8, so its letters are uncertain. "
+                "Save it again, with the encoding UTF-8."
+            ) from error
+    return text
+
+
 def _decode(data: bytes, path: Path) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:

@@ -19,7 +19,7 @@ from somatwin.studies.validation.paradigms import motor_imagery, ssvep
 
 
 def ssvep_accuracy(amplitude_uv: float) -> float:
-    overrides = {"subject.response.amplitude_uv": amplitude_uv, "protocol.test.trials": 1}
+    overrides = {"subject.responses.amplitude_uv": amplitude_uv, "protocol.test.trials": 1}
     people = [ssvep.measure(seed, overrides) for seed in FIT_SEEDS[: 16 * ssvep.COHORT]]
     kernels = ssvep.PUBLISHED_PERCENT
     return 100 * fmean(fmean(ssvep.left_out_accuracies(people, kernel)) for kernel in kernels)
@@ -45,7 +45,7 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         if "ssvep" in wanted:
             goal = fmean(ssvep.PUBLISHED_PERCENT.values())
-            fit("subject.response.amplitude_uv", (1.8, 2.5), ssvep_accuracy, goal)
+            fit("subject.responses.amplitude_uv", (1.8, 2.5), ssvep_accuracy, goal)
         if "motor-imagery" in wanted:
             goal = fmean(motor_imagery.PUBLISHED_ERROR_PERCENT.values())
             fit("subject.imagery.depth_db", (2, 3, 4.5), imagery_error, goal)

@@ -81,7 +81,7 @@ def analyze(
             events=events,
             stream=stream,
             classifiers=parse_names(classifiers.lower()) if classifiers else None,
-            n_averages=_parse_averages(averages) if averages else None,
+            averages=_parse_averages(averages) if averages else None,
             clinical=clinical,
             overrides=parse_overrides(settings),
             jobs=jobs,

@@ -44,10 +44,10 @@ def list_(
     if settings:
         raise InputError("--set needs the name of the rig to change.")
     from somatwin.drivers.devices.motimove.driver import serial_ports
-    from somatwin.drivers.devices.plugins import PLUGINS
+    from somatwin.drivers.devices.plugins import installed_drivers
 
     rigs, ports = somatwin.list_rigs(), serial_ports()
-    drivers = {role: group.names() for role, group in PLUGINS.items()}
+    drivers = installed_drivers()
     if as_json:
         print(json.dumps({"rigs": rigs, "drivers": drivers, "ports": ports}, indent=2))
         return

@@ -27,3 +27,6 @@ def print_summary(result: "RunResult") -> None:
             for name, score in result.channels.items()
         )
         display.print_table(("Channel", "Accuracy", "95 % interval", "Selection score"), rows)
+    if result.checks:
+        display.console().print()
+        display.print_checks("Expectations", result.checks)

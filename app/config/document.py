@@ -18,6 +18,23 @@ class Document:
         below = {path: place for path, place in self.places.items() if path not in top.places}
         return Document(_merged(self.values, top.values), {**below, **top.places})
 
+    def overridden(self, overrides: Mapping[str, Any]) -> "Document":
+        """`overrides` has dotted keys."""
+        document = self
+        for key, value in overrides.items():
+            document = document.overlaid(single_setting(key, value, f"--set {key}"))
+        return document
+
+    def replacing(self, dotted_key: str, value: Any) -> "Document":
+        """With another value, which still counts as set in the same place."""
+        return Document(self.overridden({dotted_key: value}).values, self.places)
+
+    def get(self, dotted_key: str) -> Any:
+        value: Any = self.values
+        for key in dotted_key.split("."):
+            value = value.get(key) if isinstance(value, Mapping) else None
+        return value
+
     def last_set(self, candidates: list[KeyPath]) -> KeyPath | None:
         """The key at or under one of `candidates` that was set last, and so is the likely cause."""
         for path in reversed(self.places):

@@ -17,7 +17,7 @@ from somatwin.core.errors import InputError
 from somatwin.core.paradigms.tactile.montage import Side
 from somatwin.core.settings import ConflictError, Settings
 from somatwin.drivers.devices.base import AmplifierDriver, Driver, StimulatorDriver
-from somatwin.drivers.devices.plugins import PLUGINS
+from somatwin.drivers.devices.plugins import ROLES, load_driver
 from somatwin.sim.emulators.settings import EmulatorSettings
 from somatwin.sim.settings import WorldSettings
 
@@ -121,10 +121,9 @@ def load_rig(rig: Rig | Source, overrides: Mapping[str, Any] | None = None) -> R
         document, source = Document(rig.model_dump()), "rig"
     else:
         document, source = _SHELF.load(rig), str(rig)
-    for key, value in (overrides or {}).items():
-        document = document.overlaid(single_setting(key, value, f"--set {key}"))
+    document = document.overridden(overrides or {})
     # Which keys a device's section has is up to its driver.
-    sections: dict[str, Any] = {role: (_driver(role, document, source), ...) for role in PLUGINS}
+    sections: dict[str, Any] = {role: (_driver(role, document, source), ...) for role in ROLES}
     loaded = Rig(**dict(validate(create_model("Rig", __base__=Rig, **sections), document, source)))
     if loaded.stimulator.is_real:
         _refuse_built_in_amplitudes(loaded, document, source)
@@ -133,9 +132,7 @@ def load_rig(rig: Rig | Source, overrides: Mapping[str, Any] | None = None) -> R
 
 def load_amplifier_rig(rig: Source, overrides: Mapping[str, Any]) -> AmplifierRig:
     """Any stimulator in the file is left out, and so is never opened."""
-    document, source = _SHELF.load(rig), str(rig)
-    for key, value in overrides.items():
-        document = document.overlaid(single_setting(key, value, f"--set {key}"))
+    document, source = _SHELF.load(rig).overridden(overrides), str(rig)
     for section in Rig.model_fields.keys() - AmplifierRig.model_fields.keys():
         document.values.pop(section, None)
     amplifier: Any = (_driver("amplifier", document, source), ...)
@@ -166,9 +163,8 @@ def scenario_on_rig(scenario: Scenario, rig: Rig, overridden: Mapping[str, Any])
 
 
 def _driver(role: str, document: Document, source: str) -> type[Driver]:
-    section = document.values.get(role)
-    name = section.get("driver") if isinstance(section, dict) else None
-    return PLUGINS[role].load(name, f"{document.place((role, 'driver')) or source}: {role}.driver")
+    place = document.place((role, "driver")) or source
+    return load_driver(role, document.get(f"{role}.driver"), f"{place}: {role}.driver")
 
 
 def _refuse_built_in_amplitudes(rig: Rig, document: Document, source: str) -> None:

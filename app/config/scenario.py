@@ -9,7 +9,9 @@ from typing import Any, ClassVar, Self
 import yaml
 from pydantic import model_validator
 
-from somatwin.config.document import Document, single_setting
+from somatwin.config.custom_decoders import KIND_KEY, as_kind
+from somatwin.config.document import Document
+from somatwin.config.expectations import Expectations
 from somatwin.config.layers import FORMAT_VERSION, Shelf, Source
 from somatwin.config.parts import paradigm_part, paradigms_in
 from somatwin.config.validation import validate
@@ -41,6 +43,8 @@ class Scenario(WorldSettings, Study, _Heading):
     PATH_KEYS: ClassVar[tuple[str, ...]] = ()
     """Those that name a file or folder, relative to the scenario file that sets them."""
 
+    expect: Expectations = Expectations()
+
     @abstractmethod
     def make_paradigm(self, seed: int, progress: Progress = unreported) -> Paradigm:
         """`progress` is told of the training."""
@@ -62,6 +66,16 @@ class Scenario(WorldSettings, Study, _Heading):
                     keys=(f"processing.{name}", "amplifier.rate_hz"),
                 )
         return self
+
+    def check_runnable(self, *, with_saved_model: bool = False) -> None:
+        """A scenario that is only read, as a run's, needs neither of these."""
+        if self.needs_saved_model and not with_saved_model:
+            raise InputError(
+                f"too few stimuli to train: {self.CALIBRATION_KEY} is 0. Raise it, or give "
+                "`somatwin run` an earlier run with --model."
+            )
+        if self.decoder.custom:
+            self.decoder.custom.build()
 
     def to_yaml(self) -> str:
         """Every key with its value, so that the text needs no other file."""
@@ -103,12 +117,13 @@ def load_scenario(
         document, source = Document(scenario.model_dump()), "scenario"
     else:
         document, source = _SHELF.load(scenario), str(scenario)
-    for key, value in (overrides or {}).items():
-        document = document.overlaid(single_setting(key, value, f"--set {key}"))
+    document = document.overridden(overrides or {})
     paradigm = document.values.get("paradigm", DEFAULT_PARADIGM)
     kind = scenario_class(paradigm, document.place(("paradigm",)) or source)
     for key in kind.PATH_KEYS:
         document = _with_absolute_path(document, key)
+    if (decoder := document.get(KIND_KEY)) is not None:
+        document = document.replacing(KIND_KEY, as_kind(decoder))
     return validate(kind, document, source)
 
 
@@ -123,13 +138,8 @@ def scenario_class(paradigm: Any, place: str) -> type[Scenario]:
 
 def _with_absolute_path(document: Document, path_key: str) -> Document:
     """The file is not opened here, so a run folder's scenario loads without it."""
-    keys = tuple(path_key.split("."))
-    value: Any = document.values
-    for key in keys:
-        value = value.get(key) if isinstance(value, Mapping) else None
-    if not isinstance(value, str):
+    if not isinstance(value := document.get(path_key), str):
         return document
-    file, in_file, _ = document.places.get(keys, "").rpartition(", line ")
+    file, in_file, _ = document.places.get(tuple(path_key.split(".")), "").rpartition(", line ")
     path = (Path(file).parent if in_file else Path()) / value
-    absolute = single_setting(path_key, os.path.realpath(path), place="")
-    return Document(document.overlaid(absolute).values, document.places)
+    return document.replacing(path_key, os.path.realpath(path))

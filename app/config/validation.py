@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
+from somatwin.config.custom_decoders import KIND_KEY, installed_kinds
 from somatwin.config.document import Document, KeyPath
 from somatwin.config.keys import allowed, walk
 from somatwin.core.errors import ConflictingInputError, InputError
@@ -59,6 +60,9 @@ def _explain(
     if error["type"] == "missing":
         return path, f"{key} is missing. It must be {allowed(field)}."
     value = error["input"]
+    if key == KIND_KEY:  # besides its listed values, it takes any that is installed
+        kinds: Any = Literal[*get_args(field.annotation), *installed_kinds()]
+        field = FieldInfo.from_annotation(kinds)
     return (
         path,
         f"{key} is {_shown(value)}, but must be {allowed(field)}.{_value_hint(value, field)}",

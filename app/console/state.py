@@ -107,9 +107,7 @@ class ConsoleState:
             return "Complete the Set-up page first."
         if isinstance(self.job, requests.SetUp):
             return "Finish the set-up first."
-        if self.job is not None:
-            return ""
-        if not self.has_pulses:
+        if self.job is not None or not self.has_pulses:
             return ""
         if not (self.amplitudes_ma or self.simulated):
             return "Find the amplitudes on the Set-up page first."

@@ -13,7 +13,8 @@ from somatwin.core.arrays import Floats
 from somatwin.core.session.session import Session
 from somatwin.reports import canvas
 from somatwin.reports.page import render
-from somatwin.studies.run_result import RunResult, latencies_ms
+from somatwin.studies.run_result import RunResult
+from somatwin.studies.summarizing import latencies_ms
 
 _PARTS = "somatwin.reports.paradigms"
 _MAX_OPTIONS_IN_A_TABLE = 6

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from somatwin.config.custom_decoders import Estimator, as_kind
 from somatwin.config.parts import paradigm_part, paradigms_in
 from somatwin.core.errors import InputError
 from somatwin.core.progress import Progress, unreported
@@ -21,7 +22,7 @@ def analyze(
     files: _PathLike | Sequence[_PathLike],
     *,
     paradigm: str = "erp",
-    decoder: str | None = None,
+    decoder: str | Estimator | None = None,
     classes: Mapping[str, str] | Mapping[int, str] | None = None,
     window_s: tuple[float, float] | None = None,
     channels: Sequence[str] | None = None,
@@ -31,7 +32,7 @@ def analyze(
     events: str | None = None,
     stream: str | None = None,
     classifiers: Sequence[str] | None = None,
-    n_averages: Sequence[int] | None = None,
+    averages: Sequence[int] | None = None,
     clinical: _PathLike | None = None,
     overrides: Mapping[str, Any] | None = None,
     jobs: int | None = None,
@@ -46,9 +47,10 @@ def analyze(
     the stimuli themselves. `rate_hz`, `unit`, `events` and `stream` are as for `inspect`.
 
     For `tactile`, each is the run folder of another person. Every one of `classifiers` is tried
-    with every one of `n_averages`, and `clinical` is a table of scores with a row for each folder.
+    with every one of `averages`, and `clinical` is a table of scores with a row for each folder.
 
     For the other paradigms, `overrides` changes the decoder's keys as in their scenarios.
+    `decoder` is as for `run`.
     """
     paths = [Path(files)] if isinstance(files, str | os.PathLike) else [Path(f) for f in files]
     if paradigm not in (known := paradigms_in(_ANALYSES)):
@@ -63,7 +65,7 @@ def analyze(
         "--events": events,
         "--stream": stream,
         "--classifiers": classifiers,
-        "--averages": n_averages,
+        "--averages": averages,
         "--clinical": clinical,
         "--set": overrides or None,
     }
@@ -78,13 +80,13 @@ def analyze(
     request = AnalysisRequest(
         paths=paths,
         reading=ReadOptions(rate_hz, unit, events, stream),
-        decoder=decoder,
+        decoder=as_kind(decoder),
         classes=classes,
         window_s=window_s,
         channels=channels,
         onset=onset,
         classifiers=classifiers,
-        n_averages=n_averages,
+        averages=averages,
         clinical=None if clinical is None else Path(clinical),
         overrides=overrides or {},
         jobs=jobs,

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from somatwin.config.custom_decoders import KIND_KEY, with_decoder
+from somatwin.config.scenario import Scenario, load_scenario
 from somatwin.core.errors import InputError
 from somatwin.core.progress import Progress
 from somatwin.drivers.recordings import ReadOptions, Recording, find_recordings, read_recording
@@ -25,7 +27,7 @@ class AnalysisRequest:
     channels: Sequence[str] | None
     onset: str | None
     classifiers: Sequence[str] | None
-    n_averages: Sequence[int] | None
+    averages: Sequence[int] | None
     clinical: Path | None
     overrides: Mapping[str, Any]
     jobs: int | None
@@ -37,6 +39,19 @@ class AnalysisRequest:
         recordings = [read_recording(file, self.reading) for file in files]
         refuse_copies(recordings)
         return recordings
+
+    def scenario(self, paradigm: str, overrides: Mapping[str, Any]) -> Scenario:
+        """The first file's own if that is a run of this paradigm, or else the built-in one."""
+        file = self.paths[0] / "scenario.yaml"
+        is_own = file.is_file() and load_scenario(file).paradigm == paradigm
+        try:
+            return load_scenario(
+                file if is_own else paradigm, with_decoder(overrides, self.decoder)
+            )
+        except InputError as error:
+            if self.decoder is None:
+                raise
+            raise InputError(str(error).replace(f"--set {KIND_KEY}", "--decoder")) from None
 
 
 def refuse_copies(recordings: Sequence[Recording]) -> None:

@@ -27,7 +27,7 @@ class Check:
     def within(
         cls,
         name: str,
-        measured: float,
+        measured: float | None,
         *,
         low: float | None = None,
         high: float | None = None,
@@ -36,13 +36,14 @@ class Check:
     ) -> Self:
         """Passes if `measured` lies from `low` to `high`, of which one may be left open."""
         if low is None:
-            limit, passed = f"at most {high:g}", high is not None and measured <= high
-        elif high is None:
-            limit, passed = f"at least {low:g}", low <= measured
+            limit = f"at most {high:g}"
         else:
-            limit, passed = f"{low:g} to {high:g}", low <= measured <= high
-        status = Status.PASS if passed else Status.FAIL
-        return cls(name, status, float(measured), f"{limit} {unit}".rstrip(), note)
+            limit = f"at least {low:g}" if high is None else f"{low:g} to {high:g}"
+        limit = f"{limit} {unit}".rstrip()
+        if measured is None:
+            return cls(name, Status.FAIL, None, limit, note or "it could not be measured")
+        passed = (low is None or low <= measured) and (high is None or measured <= high)
+        return cls(name, Status.PASS if passed else Status.FAIL, float(measured), limit, note)
 
     @property
     def measured_text(self) -> str:

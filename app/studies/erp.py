@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from threadpoolctl import threadpool_limits
 
 from somatwin import wording
+from somatwin.config.custom_decoders import installed_kinds
 from somatwin.core.arrays import Floats
 from somatwin.core.decoders.auc import auc, auc_interval, held_out_scores
+from somatwin.core.decoders.custom import CustomClassifier
 from somatwin.core.decoders.scorers import SCORERS
 from somatwin.core.decoders.settings import FOLDS, DecoderSettings
 from somatwin.core.errors import InputError, TrainingError
+from somatwin.core.paradigms.study import CustomKind
 from somatwin.studies.erp_epochs import ErpEpochs
 from somatwin.studies.result import AnalysisResult
 
@@ -41,8 +44,10 @@ class ErpResult(AnalysisResult):
 def analyze_erp(epochs: ErpEpochs, decoder: str | None) -> tuple[ErpResult, Floats]:
     """The result, and each epoch's held-out score."""
     decoder = decoder or _DEFAULT_SCORER
-    if decoder not in _DECODERS:
-        raise InputError(f"--decoder is {decoder!r}, but must be one of {', '.join(_DECODERS)}.")
+    if not (isinstance(decoder, CustomKind) or decoder in _DECODERS):
+        kinds = ", ".join([*_DECODERS, *installed_kinds()])
+        raise InputError(f"--decoder is {decoder!r}, but must be one of {kinds}.")
+    scorer = CustomClassifier(decoder) if isinstance(decoder, CustomKind) else _DECODERS[decoder]()
     counts = {"target": int(epochs.is_target.sum()), "nontarget": int((~epochs.is_target).sum())}
     if min(counts.values()) < _MIN_EPOCHS_PER_CLASS:
         raise InputError(
@@ -54,7 +59,7 @@ def analyze_erp(epochs: ErpEpochs, decoder: str | None) -> tuple[ErpResult, Floa
     try:
         with threadpool_limits(1):
             scores = held_out_scores(
-                _DECODERS[decoder](), epochs.epochs_uv, epochs.is_target, epochs.onsets, length
+                scorer, epochs.epochs_uv, epochs.is_target, epochs.onsets, length
             )
     except TrainingError as error:
         raise InputError(f"{error}.") from error

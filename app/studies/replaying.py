@@ -3,7 +3,6 @@
 import json
 import os
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from somatwin.config.custom_decoders import KIND_KEY, Estimator, with_decoder
 from somatwin.core.errors import InputError
 from somatwin.core.session.history import History
 from somatwin.drivers import replay as replay_driver
@@ -20,9 +20,10 @@ from somatwin.drivers.run_folder.writer import claim_folder
 from somatwin.sim.truth import TruthScore
 from somatwin.studies.recorded_run import recorded_setup
 from somatwin.studies.result import save_result
-from somatwin.studies.run_result import RunResult, summarize
+from somatwin.studies.run_result import RunResult
 from somatwin.studies.saved_model import SavedModel
 from somatwin.studies.scoring import Score
+from somatwin.studies.summarizing import summarize
 
 _CHANGEABLE = ("decoder", "processing")
 
@@ -42,22 +43,28 @@ def replay(
     run_dir: str | os.PathLike[str],
     *,
     overrides: Mapping[str, Any] | None = None,
+    decoder: str | Estimator | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> ReplayResult:
     """Feed a run folder through a new session, which should arrive at the same digest.
 
     `overrides` may change keys under `decoder` and `processing`. They are then judged on the
     stimuli that were recorded: a trial that would need more of them ends as at its cap.
+    `decoder` is as for `run`.
     """
-    changed = dict(overrides or {})
-    _refuse_other_stimuli(changed)
+    overridden = with_decoder(overrides, decoder)
+    _refuse_other_stimuli(overridden)
     run = open_run(Path(run_dir))
-    scenario, paradigm = recorded_setup(run, changed)
+    scenario, paradigm = recorded_setup(run, overridden)
+    changed = dict(overridden)
+    if scenario.decoder.custom and scenario.decoder.kind == recorded_setup(run)[0].decoder.kind:
+        changed.pop(KIND_KEY, None)  # the run's own classifier has only been passed in again
+    scenario.check_runnable(with_saved_model=True)
     given = None
     # Neither of these models was learnt from what the folder holds.
     if run.began_with_a_model or (scenario.decoder.kind == "ideal-observer" and not changed):
         saved = SavedModel.open(run.path)
-        saved.scenario_for(scenario, changed)  # refuses what a trained model cannot change
+        saved.scenario_for(scenario, overridden)  # refuses what a trained model cannot change
         given = saved.fitted_to(paradigm)
     elif scenario.decoder.kind == "ideal-observer":
         raise InputError(
@@ -69,7 +76,8 @@ def replay(
         session = (replay_driver.WhatIf if changed else replay_driver.replay)(run, paradigm, given)
         name, seed = plain(run.manifest["scenario"]), run.manifest["seed"]
         summary = summarize(session, scenario, name, seed, None)
-    recorded_digest, out_of_stimuli = _recorded_digest(run), 0
+    recorded = _recorded_result(run)
+    recorded_digest, out_of_stimuli = _recorded_digest(run, recorded), 0
     matches, warnings = (
         summary.digest == recorded_digest,
         [*summary.warnings, *run.recording.warnings],
@@ -80,9 +88,9 @@ def replay(
         warnings += _what_if_warnings(summary, out_of_stimuli)
     origin = {"simulated": run.manifest["simulated"], "warnings": tuple(warnings)}
     if matches and not changed:
-        origin |= _known_only_to_the_simulation(run)
+        origin |= _known_only_to_the_simulation(recorded)
     result = ReplayResult(
-        **(vars(summary) | origin),
+        **({name: value for name, value in vars(summary).items() if name != "passed"} | origin),
         recorded_digest=recorded_digest,
         matches=matches,
         changed=changed,
@@ -107,25 +115,31 @@ def _refuse_other_stimuli(overrides: Mapping[str, Any]) -> None:
             )
 
 
-def _recorded_digest(run: RunFolder) -> str:
+def _recorded_result(run: RunFolder) -> dict[str, Any]:
+    """Empty if the run did not live to write one."""
+    try:
+        return dict(json.loads((run.path / "result.json").read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def _recorded_digest(run: RunFolder, recorded: Mapping[str, Any]) -> str:
     """That of the result if there is one, as a log that was cut would agree with itself."""
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        return plain(json.loads((run.path / "result.json").read_bytes())["digest"])
+    if isinstance(digest := recorded.get("digest"), str):
+        return plain(digest)
     history = History((), np.empty(0))
     history.events += run.events
     return history.digest()
 
 
-def _known_only_to_the_simulation(run: RunFolder) -> dict[str, Any]:
-    """These come from the run's result, if it lived to write one."""
+def _known_only_to_the_simulation(recorded: Mapping[str, Any]) -> dict[str, Any]:
     try:
-        recorded = json.loads((run.path / "result.json").read_bytes())
         new = recorded["new_trials"]
         return {
             "truth": TruthScore(**recorded["truth"]),
             "new_trials": new and Score.of(new["correct"], new["trials"]),
         }
-    except (OSError, ValueError, KeyError, TypeError, ZeroDivisionError):
+    except (ValueError, KeyError, TypeError, ZeroDivisionError):
         return {}
 
 

@@ -1,36 +1,14 @@
 """The result of a session."""
 
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
-from statistics import fmean
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from somatwin.core.arrays import Floats
-from somatwin.core.decoders.averaging import AveragingModel
-from somatwin.core.decoders.evaluation import cross_validate
-from somatwin.core.decoders.settings import DecoderSettings
-from somatwin.core.errors import TrainingError
-from somatwin.core.events import Outcome, Phase, Rejection
-from somatwin.core.metrics import itr_ceiling, itr_wolpaw
-from somatwin.core.paradigms.study import Study
-from somatwin.core.paradigms.tactile.settings import TactileStudy
-from somatwin.core.progress import Progress, unreported
-from somatwin.core.session.history import History
-from somatwin.core.session.session import Session
+from somatwin.core.events import Phase
 from somatwin.sim.truth import TruthScore
-from somatwin.studies.background import background_warnings
+from somatwin.studies.checks import Check, Status
 from somatwin.studies.result import Result
 from somatwin.studies.scoring import (
     Evaluation,
     Score,
-    TimedDecisions,
-    as_decisions,
-    confusion,
-    held_out_decisions,
-    online_decisions,
-    score,
 )
 
 
@@ -42,6 +20,10 @@ class StimulusCounts:
     detected: int
     accepted: int
     rejected: dict[str, int]
+
+    @property
+    def rejected_share(self) -> float | None:
+        return 1 - self.accepted / self.commanded if self.commanded else None
 
 
 @dataclass(frozen=True)
@@ -81,6 +63,10 @@ class RunResult(Result):
     """`finished`, `stopped` or `failed`."""
     reason: str
     """Why it stopped or failed."""
+    checks: tuple[Check, ...] = ()
+    """One for each key that the scenario sets under `expect`."""
+    passed: bool = field(init=False)
+    """Whether it finished, and met them all."""
     options: int
     option_names: tuple[str, ...]
     decoder: str
@@ -115,151 +101,6 @@ class RunResult(Result):
     truth: TruthScore | None
     warnings: tuple[str, ...] = ()
 
-
-def summarize(
-    session: Session,
-    study: Study,
-    scenario: str,
-    seed: int,
-    truth: TruthScore | None,
-    progress: Progress = unreported,
-) -> RunResult:
-    """The result of a session that has ended. It is simulated if there is a `truth`.
-
-    Without test trials it cross-validates the calibration, and tells `progress` of that.
-    """
-    history, names, decoder = session.history, session.paradigm.choices.options, study.decoder
-    options = len(names)
-    result = RunResult(
-        scenario=scenario,
-        paradigm=session.paradigm.name,
-        seed=seed,
-        simulated=truth is not None,
-        status=session.phase,
-        reason=history.phase_changes[-1].reason,
-        options=options,
-        option_names=names,
-        chance=1 / options,
-        decoder=decoder.kind,
-        itr_ceiling=(
-            itr_ceiling(options, options * decoder.n_average, study.protocol.interval_ms)
-            if isinstance(decoder, DecoderSettings) and decoder.averages
-            else None
-        ),
-        signal_seconds=session.signal_seconds,
-        digest=history.digest(),
-        stimuli=_count_stimuli(history.outcomes),
-        latency_ms=_summarize_latency(latencies_ms(session)),
-        truth=truth,
-        warnings=background_warnings(study),
-    )
-    model = session.model
-    if model is None:
-        return result
-    if isinstance(study, TactileStudy) and not study.protocol.test.trials:
-        decisions = _cross_validated(history, study, progress)
-    else:
-        decisions = online_decisions(history)
-    if decisions is None:
-        return result
-    choices = [item.choice for item in decisions.items]
-    chance = session.paradigm.chance([item.target for item in decisions.items], choices)
-    result = _with_scores(replace(result, chance=chance), decisions, study)
-    if isinstance(model, AveragingModel):
-        return _with_voters(result, decisions, model)
-    return replace(
-        result,
-        confidence=_count_confident(decisions, decoder.stops_at),
-        epoch_auc=getattr(model, "epoch_auc", None),
-        text=session.paradigm.text(choices),
-    )
-
-
-def latencies_ms(session: Session) -> Floats:
-    """Empty without an artifact channel, where onsets are taken on trust."""
-    if session.paradigm.montage.artifact_channel is None:
-        return np.empty(0)
-    samples = [
-        outcome.onset_index - outcome.stimulus.commanded_index
-        for outcome in session.history.outcomes
-        if outcome.onset_index is not None
-    ]
-    return np.asarray(np.multiply(samples, 1000 / session.paradigm.rig.rate_hz))
-
-
-def _cross_validated(
-    history: History, study: TactileStudy, progress: Progress
-) -> TimedDecisions | None:
-    protocol = study.protocol
-    try:
-        folds = cross_validate(
-            history.calibration(), study.decoder, protocol.test.max_pulses, progress
-        )
-    except TrainingError:  # enough clean epochs for one model can be too few for four fifths
-        return None
-    decisions = as_decisions(verdict for fold in folds for verdict in fold.verdicts)
-    return held_out_decisions(history, decisions, protocol)
-
-
-def _with_scores(result: RunResult, decisions: TimedDecisions, study: Study) -> RunResult:
-    options, total = result.options, score(decisions.items)
-    epochs = [item.epochs for item in decisions.items if item.choice is not None]
-    credited = total.accuracy if total.accuracy > result.chance else 0.0
-    return replace(
-        result,
-        **asdict(total),
-        evaluation=decisions.evaluation,
-        undecided=total.trials - len(epochs),
-        seconds_per_decision=decisions.seconds_each,
-        itr_wolpaw=itr_wolpaw(options, credited, decisions.seconds_each),
-        itr_wolpaw_with_pauses=itr_wolpaw(options, credited, decisions.seconds_each_with_pauses),
-        itr_ceiling=result.itr_ceiling or _own_ceiling(options, epochs, study),
-        confusion=confusion(decisions.items, options),
-    )
-
-
-def _own_ceiling(options: int, epochs: Sequence[int], study: Study) -> float | None:
-    """With as many epochs as the decisions took. The last ends with its epoch, not its interval."""
-    if not epochs:
-        return None
-    trial_ms = (fmean(epochs) - 1) * study.protocol.interval_ms + study.processing.epoch_ms.end
-    return itr_wolpaw(options, 1.0, trial_ms / 1000)
-
-
-def _with_voters(result: RunResult, decisions: TimedDecisions, model: AveragingModel) -> RunResult:
-    result, decoder = replace(result, selection_score=model.selection_score), model.decoder
-    if len(decoder.voters_) == 1:
-        return result
-    channels = {}
-    for name, voter in zip(model.voter_names, decoder.voters_, strict=True):
-        own = score(decisions.items, name)
-        channels[name] = ChannelScore(own.accuracy, own.accuracy_ci, voter.selection_score)
-    # In cross-validation every fold picks its own best channel.
-    one_decides = decoder.final_decision == "best-channel" and decisions.evaluation == "online"
-    deciding = model.voter_names[decoder.best_voter_] if one_decides else None
-    return replace(result, channels=channels, deciding_channel=deciding)
-
-
-def _count_confident(decisions: TimedDecisions, level: float | None) -> ConfidenceCounts | None:
-    if level is None:
-        return None
-    hits = [item.is_right for item in decisions.items if (item.confidence or 0) >= level]
-    return ConfidenceCounts(level, len(hits), sum(hits))
-
-
-def _count_stimuli(outcomes: Sequence[Outcome]) -> StimulusCounts:
-    endings = Counter(outcome.rejection for outcome in outcomes)
-    return StimulusCounts(
-        commanded=len(outcomes),
-        detected=sum(outcome.onset_index is not None for outcome in outcomes),
-        accepted=endings[None],
-        rejected={reason.value: endings[reason] for reason in Rejection},
-    )
-
-
-def _summarize_latency(values_ms: Floats) -> LatencySummary | None:
-    if not len(values_ms):
-        return None
-    return LatencySummary(
-        float(np.median(values_ms)), float(values_ms.std()), float(values_ms.max())
-    )
+    def __post_init__(self) -> None:
+        met = all(check.status is Status.PASS for check in self.checks)
+        object.__setattr__(self, "passed", met and self.status is Phase.FINISHED)

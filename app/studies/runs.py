@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
+from somatwin.config.custom_decoders import Estimator, with_decoder
 from somatwin.config.layers import Source
 from somatwin.config.paradigms.tactile import tactile_only
 from somatwin.config.scenario import DEFAULT_SCENARIO, Scenario, load_scenario, scenario_name
@@ -20,11 +21,12 @@ from somatwin.core.progress import Progress, part_of, unreported
 from somatwin.core.session.session import Session
 from somatwin.drivers.run_folder.writer import RunWriter
 from somatwin.studies.result import save_result
-from somatwin.studies.run_result import RunResult, summarize
+from somatwin.studies.run_result import RunResult
 from somatwin.studies.saved_model import SavedModel
 from somatwin.studies.scoring import Score, as_decisions, score
 from somatwin.studies.session_plan import SessionPlan
 from somatwin.studies.simulation import further_epochs, simulation
+from somatwin.studies.summarizing import summarize
 
 if TYPE_CHECKING:
     from somatwin.config.rig import Rig
@@ -36,6 +38,7 @@ def run(
     *,
     seed: int = 0,
     overrides: Mapping[str, Any] | None = None,
+    decoder: str | Estimator | None = None,
     model: str | os.PathLike[str] | None = None,
     rig: "Rig | Source | None" = None,
     arm: bool = False,
@@ -50,14 +53,18 @@ def run(
     `arm`, a passed `check_rig` and `out`. With the `model` of an earlier run, or that run's folder,
     there is no calibration.
 
+    `decoder` is a value for `decoder.kind`, or a scikit-learn classifier of your own.
+
     `out` is a new or empty folder for the run. `observers` are told of every input and command,
     and `progress` of the training. The session stops in good order soon after `stop_wanted`
     returns true.
 
     Wrong settings raise `InputError` before anything runs. A session that fails on a device
     fault or for lack of clean epochs still has a result, whose `status` and `reason` say so.
+    Then, or if the scenario's `expect` is missed, `passed` is false.
     """
-    settings, overridden = load_scenario(scenario, overrides), overrides or {}
+    overridden = with_decoder(overrides, decoder)
+    settings = load_scenario(scenario, overridden)
     saved = None if model is None else SavedModel.open(Path(model))
     if saved:
         # On the same visit, a simulated person would give the very noise that was trained on.

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from somatwin.config.scenario import Scenario
-from somatwin.core.errors import InputError
 from somatwin.core.messages import Observer, Operator
 from somatwin.core.progress import Progress, unreported
 from somatwin.core.seeding import check_seed
@@ -33,11 +32,7 @@ class SessionPlan:
 
     def __post_init__(self) -> None:
         check_seed(self.seed)
-        if self.scenario.needs_saved_model and self.saved is None:
-            raise InputError(
-                f"too few stimuli to train: {self.scenario.CALIBRATION_KEY} is 0. Raise it, or "
-                "name an earlier run with --model."
-            )
+        self.scenario.check_runnable(with_saved_model=self.saved is not None)
 
     def manifest(self, *, simulated: bool) -> dict[str, object]:
         entries = {"scenario": self.name, "seed": self.seed, "simulated": simulated}

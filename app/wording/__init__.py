@@ -34,9 +34,17 @@ def percent_range(interval: tuple[float, float]) -> str:
     return f"{100 * interval[0]:.1f} to {percent(interval[1])}"
 
 
+def interval_line(accuracy_ci: tuple[float, float], chance: float) -> Line:
+    verdict = "above" if accuracy_ci[0] > chance else "not clearly above"
+    return Line(
+        "95 % interval", percent_range(accuracy_ci), f"{verdict} chance ({percent(chance)})"
+    )
+
+
 def run_title(result: "RunResult") -> str:
     origin = "simulated" if result.simulated else "recorded"
-    return f"{result.scenario}, seed {result.seed} ({origin})"
+    custom = f" with {result.decoder}" if result.decoder.startswith("custom:") else ""
+    return f"{result.scenario}{custom}, seed {result.seed} ({origin})"
 
 
 def accuracy_lines(result: "RunResult") -> list[Line]:
@@ -44,18 +52,13 @@ def accuracy_lines(result: "RunResult") -> list[Line]:
         return [Line("Accuracy", "none", "no trial was completed")]
     kind = "new trials" if result.evaluation == "online" else "held-out trials"
     undecided = f", {result.undecided} undecided" if result.undecided else ""
-    verdict = "above" if result.accuracy_ci[0] > result.chance else "not clearly above"
     return [
         Line(
             "Accuracy",
             percent(result.accuracy),
             f"{result.correct} of {result.trials} {kind}{undecided}",
         ),
-        Line(
-            "95 % interval",
-            percent_range(result.accuracy_ci),
-            f"{verdict} chance ({percent(result.chance)})",
-        ),
+        interval_line(result.accuracy_ci, result.chance),
         *_decoder_lines(result),
     ]
 
@@ -100,9 +103,9 @@ def signal_lines(result: "RunResult") -> list[Line]:
     stimuli, has_pulses = result.stimuli, result.paradigm == "tactile"
     detected = f"{stimuli.detected} detected, " if has_pulses else ""
     lines = [Line("Stimuli", f"{stimuli.commanded}", f"{detected}{stimuli.accepted} accepted")]
-    if stimuli.commanded:
+    if (share := stimuli.rejected_share) is not None:
         reasons = ", ".join(f"{count} {why}" for why, count in stimuli.rejected.items() if count)
-        lines.append(Line("Rejected", percent(1 - stimuli.accepted / stimuli.commanded), reasons))
+        lines.append(Line("Rejected", percent(share), reasons))
     if latency := result.latency_ms:
         note = f"median; SD {latency.sd:.1f}, worst {latency.max:.1f}"
         lines.append(Line("Latency", f"{latency.median:.1f} ms", note))

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from somatwin.wording import Line, Summary, TextTable, percent, percent_range
+from somatwin.wording import Line, Summary, TextTable, interval_line, percent, percent_range
 
 if TYPE_CHECKING:
     from somatwin.studies.spelling.result import Repetitions, SpellingResult
@@ -13,8 +13,7 @@ _HEADER = ["Repetitions", "Text", "Letters right", "Detection", "Precision", "Re
 def spelling_summary(result: "SpellingResult") -> Summary:
     one_out = result.folds == result.trials
     folds = "leaving one out" if one_out else f"in {result.folds} folds of whole letters"
-    verdict = "above" if result.accuracy_ci[0] > result.chance else "not clearly above"
-    early = result.stopping
+    early = result.early_stopping
     lines = [
         Line("Decoder", result.decoder),
         Line("Text", result.text, f"the targets were {result.target_text}"),
@@ -23,11 +22,7 @@ def spelling_summary(result: "SpellingResult") -> Summary:
             percent(result.accuracy),
             f"{result.correct} of {result.trials} letters, {folds}",
         ),
-        Line(
-            "95 % interval",
-            percent_range(result.accuracy_ci),
-            f"{verdict} chance ({percent(result.chance)})",
-        ),
+        interval_line(result.accuracy_ci, result.chance),
         Line("Epoch AUC", f"{result.auc:.3f}", "{:.3f} to {:.3f}".format(*result.auc_ci)),
         Line(
             "By its stopping rule",

@@ -36,8 +36,8 @@ def lines(result: "TactileResult") -> Iterator[Line]:
         note = "used in training, so it overstates the accuracy"
         yield Line("Selection score", percent(result.selection_score), note)
     for label, accuracy, interval in (
-        ("On new trials", result.new_trials_accuracy, result.new_trials_ci),
-        ("Online test", result.online_accuracy, result.online_ci),
+        ("On new trials", result.new_trials_accuracy, result.new_trials_accuracy_ci),
+        ("Online test", result.online_accuracy, result.online_accuracy_ci),
     ):
         if accuracy is not None and interval is not None:
             yield Line(label, percent(accuracy), percent_range(interval))

@@ -10,6 +10,7 @@ from sklearn.linear_model import LogisticRegression
 from somatwin.core.arrays import Bools, Floats, Ints
 from somatwin.core.calibration import Calibration
 from somatwin.core.decoders.auc import auc
+from somatwin.core.decoders.custom import CustomClassifier
 from somatwin.core.decoders.folds import time_ordered_folds
 from somatwin.core.decoders.scorers import SCORERS
 from somatwin.core.decoders.scorers.base import EPOCH_RATE_HZ, EpochScorer, sum_neighbours
@@ -45,7 +46,7 @@ class SequentialModel:
     channels: tuple[str, ...]
     times_ms: Floats
     stimuli: StimulusMap
-    scorer: EpochScorer
+    scorer: EpochScorer | CustomClassifier
     slope: float
     intercept: float
     """With `slope`, this turns a score into a log likelihood ratio."""
@@ -57,7 +58,7 @@ class SequentialModel:
 
     def log_ratios(self, epochs_uv: Floats, codes: Ints) -> Floats:
         """For each epoch: how much likelier it is after a target than after a non-target."""
-        features = at_scorer_rate(epochs_uv, self.times_ms)
+        features = _for_scorer(epochs_uv, self.times_ms, self.settings)
         scores = self.scorer.decision_function(features, self.stimuli.groups[codes])
         return self.slope * scores + self.intercept
 
@@ -129,6 +130,14 @@ def at_scorer_rate(epochs_uv: Floats, times_ms: Floats) -> Floats:
     return sum_neighbours(epochs_uv, max(1, round(rate_hz / EPOCH_RATE_HZ)))
 
 
+def _for_scorer(epochs_uv: Floats, times_ms: Floats, settings: DecoderSettings) -> Floats:
+    return epochs_uv if settings.custom else at_scorer_rate(epochs_uv, times_ms)
+
+
+def _new_scorer(settings: DecoderSettings) -> EpochScorer | CustomClassifier:
+    return CustomClassifier(settings.custom) if settings.custom else SCORERS[settings.scorer]()
+
+
 def train_sequential(
     calibration: Calibration,
     settings: DecoderSettings,
@@ -145,22 +154,21 @@ def train_sequential(
             f"{MIN_EPOCHS_PER_CONDITION} are needed. See why epochs were rejected, or calibrate "
             "for longer"
         )
-    epochs = at_scorer_rate(calibration.epochs_uv, calibration.times_ms)
+    epochs = _for_scorer(calibration.epochs_uv, calibration.times_ms, settings)
     # Cut by target, so that neighbours in time share a fold whatever their class.
     folds, scores = time_ordered_folds(calibration.targets, FOLDS), np.empty(len(epochs))
-    make_scorer = SCORERS[settings.scorer]
     for fold, _ in in_parts(range(FOLDS), progress):
         out = folds == fold
         if len(np.unique(conditions[~out])) < len(np.unique(conditions)):
             raise TrainingError("all clean epochs of one condition lie in one stretch of time")
-        held_out_scorer = make_scorer().fit(epochs[~out], is_target[~out], groups[~out])
+        held_out_scorer = _new_scorer(settings).fit(epochs[~out], is_target[~out], groups[~out])
         scores[out] = held_out_scorer.decision_function(epochs[out], groups[out])
     return SequentialModel(
         settings,
         calibration.channels,
         calibration.times_ms,
         stimuli,
-        make_scorer().fit(epochs, is_target, groups),
+        _new_scorer(settings).fit(epochs, is_target, groups),
         *likelihood_line(scores, is_target),
         epoch_auc=auc(scores, is_target),
     )

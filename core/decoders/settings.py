@@ -27,7 +27,7 @@ class DecoderSettings(DecoderChoice):
 
     kind: DecoderKind = "single-channel-selected"
     """The first three are the study's, and average. `ideal-observer` is `sequential` given the
-    simulator's truth. With `none` the session only records."""
+    simulator's truth. With `none` the session only records. `custom:NAME` is your own."""
     n_average: int = Field(10, ge=1, le=100)
     """Averaging decoders: clean epochs of each site for one decision."""
     window_ms: Window = Window(start=0, end=400)
@@ -48,4 +48,4 @@ class DecoderSettings(DecoderChoice):
 
     @property
     def stops_at(self) -> float | None:
-        return self.confidence if self.kind in ("sequential", "ideal-observer") else None
+        return None if self.averages or self.kind == "none" else self.confidence

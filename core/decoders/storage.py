@@ -8,8 +8,10 @@ import numpy as np
 
 from somatwin.core.arrays import Floats
 from somatwin.core.decoders.averaging import AveragingModel, make_decoder
+from somatwin.core.decoders.custom import CustomClassifier
 from somatwin.core.decoders.published import Voter
 from somatwin.core.decoders.scorers import SCORERS
+from somatwin.core.decoders.scorers.base import EpochScorer
 from somatwin.core.decoders.sequential import SequentialModel, StimulusMap
 from somatwin.core.decoders.settings import DecoderSettings
 from somatwin.core.paradigms.base import StoredModel
@@ -41,13 +43,18 @@ def restore_averaging(
 
 
 def store_sequential(model: SequentialModel) -> StoredModel:
+    if isinstance(model.scorer, CustomClassifier):
+        name, own = "custom", model.scorer.stored()
+    else:
+        name = next(name for name, kind in SCORERS.items() if type(model.scorer) is kind)
+        own = dict(vars(model.scorer))
     facts = {
-        "scorer": next(name for name, kind in SCORERS.items() if type(model.scorer) is kind),
+        "scorer": name,
         "slope": model.slope,
         "intercept": model.intercept,
         "epoch_auc": model.epoch_auc,
     }
-    fitted = {_SCORER_PREFIX + name: array for name, array in vars(model.scorer).items()}
+    fitted = {_SCORER_PREFIX + key: array for key, array in own.items()}
     return StoredModel(
         facts, {"covers": model.stimuli.covers, "groups": model.stimuli.groups, **fitted}
     )
@@ -57,10 +64,17 @@ def restore_sequential(
     stored: StoredModel, settings: DecoderSettings, channels: tuple[str, ...], times_ms: Floats
 ) -> SequentialModel:
     facts, arrays = stored
-    scorer = SCORERS[facts["scorer"]]()
-    for name, array in arrays.items():
-        if name.startswith(_SCORER_PREFIX):
-            setattr(scorer, name.removeprefix(_SCORER_PREFIX), array)
+    own = {
+        key.removeprefix(_SCORER_PREFIX): array
+        for key, array in arrays.items()
+        if key.startswith(_SCORER_PREFIX)
+    }
+    scorer: EpochScorer | CustomClassifier
+    if settings.custom:
+        scorer = CustomClassifier(settings.custom).restore(own)
+    else:
+        scorer = SCORERS[facts["scorer"]]()
+        scorer.__dict__.update(own)
     return SequentialModel(
         settings,
         channels,

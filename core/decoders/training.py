@@ -16,6 +16,6 @@ def train(
 ) -> TrainedDecoder:
     if settings.averages:
         return train_averaging(calibration, settings, progress)
-    if settings.kind != "sequential":
+    if settings.kind != "sequential" and not settings.custom:
         raise TrainingError(f"a decoder of kind {settings.kind} cannot be learnt from a recording")
     return train_sequential(calibration, settings, StimulusMap.one_for_each(SITE_COUNT), progress)

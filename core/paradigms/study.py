@@ -1,10 +1,12 @@
 """The settings that every paradigm has. Each paradigm derives its own from these."""
 
 from abc import abstractmethod
-from typing import ClassVar
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
 
-from pydantic import Field
+from pydantic import Field, ValidatorFunctionWrapHandler, field_serializer, field_validator
 
+from somatwin.core.errors import MisuseError
 from somatwin.core.events import Phase
 from somatwin.core.session.settings import Timing
 from somatwin.core.settings import Settings
@@ -24,11 +26,45 @@ class StudyProtocol(Timing):
         """How many the practice or the calibration has."""
 
 
+class CustomKind(str):
+    """A `decoder.kind` that stands for a user's own classifier. Loading a scenario binds `make`."""
+
+    PREFIX = "custom:"
+    make: Callable[[], Any] | None
+
+    def __new__(cls, name: str, make: Callable[[], Any] | None = None) -> Self:
+        kind = super().__new__(cls, name)
+        kind.make = make
+        return kind
+
+    def build(self) -> Any:
+        """A new, unfitted estimator."""
+        if self.make is None:
+            raise MisuseError(f"{self} did not come from load_scenario")
+        return self.make()
+
+
 class DecoderChoice(Settings):
     FREE_KEYS: ClassVar[tuple[str, ...]] = ()
     """Those that only say what to do with a model's output, and so can change after training."""
 
     kind: str
+    """A paradigm lists its own. Besides those, it may be a `CustomKind`."""
+
+    @field_validator("kind", mode="wrap")
+    @classmethod
+    def _allow_custom(cls, value: Any, built_in: ValidatorFunctionWrapHandler) -> Any:
+        if isinstance(value, str) and value.startswith(CustomKind.PREFIX):
+            return value if isinstance(value, CustomKind) else CustomKind(value)
+        return built_in(value)
+
+    @field_serializer("kind")
+    def _keep_custom(self, kind: str) -> Any:
+        return kind
+
+    @property
+    def custom(self) -> CustomKind | None:
+        return self.kind if isinstance(self.kind, CustomKind) else None
 
     @property
     def stops_at(self) -> float | None:

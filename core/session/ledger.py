@@ -79,22 +79,20 @@ class Ledger:
     def abandon(self) -> list[Outcome]:
         results = [*self._unchecked, *self._pipeline.abandon()]
         self._unchecked.clear()
-        return [
-            self._close(replace(one, rejection=one.rejection or Rejection.INTERRUPTED))
-            for one in results
-        ]
+        return [self._close(replace(one, rejection=Rejection.INTERRUPTED)) for one in results]
 
     def _checked(self, result: EpochResult) -> EpochResult | None:
         """None until it is known whether the clocks kept step."""
         _, placement = self._open[result.stimulus_id]
-        if result.rejection:
-            return replace(result, last_index=max(result.last_index, placement.next_index))
         finding = placement.check(self._arrivals, result.last_index, self._tolerance_ns)
         if finding is None:
             return None
-        if not finding.holds:
-            result = replace(result, epoch_uv=None, rejection=Rejection.CLOCK_STEP)
-        return replace(result, last_index=finding.last_index)
+        if finding.holds:
+            return replace(result, last_index=finding.last_index)
+        # Whatever the pipeline found, it has looked in the wrong place.
+        return EpochResult(
+            result.stimulus_id, finding.last_index, None, rejection=Rejection.CLOCK_STEP
+        )
 
     def _forget_old_arrivals(self) -> None:
         needed = next((one.next_index for _, one in self._open.values()), self.samples)

@@ -8,13 +8,16 @@ import sys
 import mne
 import psutil
 import pytest
-from rigs import QUICK, SAFE_FRAME, eventually, served, side_by_side
+from rigs import QUICK, SAFE_FRAME, served, side_by_side
 from sessions import NO_ARTIFACTS, as_options
 
 import somatwin
 from somatwin.core.messages import Stimulate
 from somatwin.core.paradigms.tactile.paradigm import TactileParadigm
 from somatwin.core.session.session import Session
+from somatwin.testing.waiting import eventually
+
+pytestmark = pytest.mark.realtime
 
 STRONG = NO_ARTIFACTS | {
     "subject.attention_gain": 100,

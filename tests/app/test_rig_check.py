@@ -18,6 +18,8 @@ from somatwin.core.messages import (
 from somatwin.studies.rig_check.procedure import Recording, judge
 from somatwin.studies.rig_check.script import Script
 
+pytestmark = pytest.mark.realtime
+
 SHORT = {"check": {"pulses": 12, "quiet_s": 1}}
 INJECTED = {"latency_ms": {"mean": 37, "sd": 1}, "clock_error_ppm": 400}
 FAILS = {

@@ -14,7 +14,9 @@ def test_ssvep_on_three_real_people(real_data):
     files = sorted((real_data / "ssvep").glob("*.gdf"))
     result = somatwin.analyze(files, window_s=(1.5, 5.5), **FLICKER)
     assert fmean(person.accuracy for person in result.people) >= 0.86
-    assert result.early_stopping.sure_and_right >= 0.9 * result.early_stopping.sure > 0
+    assert (
+        result.early_stopping.confident_correct >= 0.9 * result.early_stopping.confident_trials > 0
+    )
     published = somatwin.analyze(files, window_s=(1.5, 5.5), decoder="welch-svm", **FLICKER)
     assert published.evaluation == "leaving one person out"
     assert published.chance < published.accuracy < result.accuracy

@@ -9,10 +9,11 @@ import pytest
 from consoles import json_lines, scenario_file
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
-from rigs import QUICK, SAFE_FRAME, eventually, served
+from rigs import QUICK, SAFE_FRAME, served
 
 import somatwin
 from somatwin.core.paradigms.tactile.amplitudes import Move
+from somatwin.testing.waiting import eventually
 
 # One block that only the test ends, however loaded the machine is.
 ENDLESS = QUICK | {
@@ -24,6 +25,8 @@ WINDOW = """
 import sys
 from pathlib import Path
 from consoles import Operator
+
+pytestmark = pytest.mark.realtime
 
 operator = Operator(Path(sys.argv[1]), sys.argv[2], sys.argv[3])
 operator.type_id("P1")

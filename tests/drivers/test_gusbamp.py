@@ -3,13 +3,16 @@ from contextlib import closing
 import numpy as np
 import psutil
 import pytest
-from rigs import eventually, read_samples, served
+from rigs import served
 
 from somatwin import InputError, load_rig
 from somatwin.core.paradigms.tactile.montage import montage_for
 from somatwin.drivers.devices.base import DeviceError
 from somatwin.sim.emulators import gusbamp
 from somatwin.sim.emulators.link import Link
+from somatwin.testing.waiting import eventually, read_samples
+
+pytestmark = pytest.mark.realtime
 
 CHANNELS = montage_for("right").channels
 

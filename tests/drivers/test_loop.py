@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from rigs import QUICK, eventually
+from rigs import QUICK
 from sessions import RECORD_ONLY
 
 from somatwin import load_rig, load_scenario
@@ -15,6 +15,9 @@ from somatwin.core.paradigms.tactile.paradigm import TactileParadigm
 from somatwin.core.session.session import Session
 from somatwin.drivers.devices.base import DeviceError
 from somatwin.drivers.realtime import acquisition, guard, loop, watchdog
+from somatwin.testing.waiting import eventually
+
+pytestmark = pytest.mark.realtime
 
 MS = 1_000_000
 

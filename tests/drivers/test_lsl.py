@@ -7,7 +7,6 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from rigs import eventually, read_samples
 
 from somatwin import InputError, load_rig
 from somatwin.core.events import Trial
@@ -17,8 +16,9 @@ from somatwin.drivers.devices.base import DeviceError
 from somatwin.drivers.devices.lsl import amplifier as lsl_amplifier
 from somatwin.drivers.devices.lsl.library import LOOPBACK_SESSION, import_pylsl
 from somatwin.drivers.devices.lsl.markers import MarkerOutlet
+from somatwin.testing.waiting import eventually, read_samples
 
-pytestmark = pytest.mark.lsl
+pytestmark = [pytest.mark.lsl, pytest.mark.realtime]
 BLOCK = np.arange(30, dtype=np.float32).reshape(10, 3)
 
 

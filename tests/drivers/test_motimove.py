@@ -7,7 +7,7 @@ import pytest
 import serial
 from hypothesis import given
 from hypothesis import strategies as st
-from rigs import SAFE_FRAME, eventually
+from rigs import SAFE_FRAME
 
 from somatwin import InputError, load_rig
 from somatwin.core.errors import UnsafePulseError
@@ -16,6 +16,7 @@ from somatwin.drivers.devices.base import DeviceError
 from somatwin.drivers.devices.motimove import driver
 from somatwin.drivers.devices.motimove.frames import encode, pulse_frame
 from somatwin.sim.emulators.motimove import parse
+from somatwin.testing.waiting import eventually
 
 WIDTHS = " 19 19 19 19 19 19 19 19"
 TAIL = " 01 01 01 01 01 01 01 01 00 00 00"

@@ -8,6 +8,8 @@ from rigs import SAFE_FRAME, served
 from somatwin.sim.emulators import pygds
 from somatwin.sim.emulators.motimove import FrameSplitter, parse
 
+pytestmark = pytest.mark.realtime
+
 
 def frame_with(changes):
     raw = bytearray(SAFE_FRAME)

@@ -1,6 +1,5 @@
 """Emulators in the tests' own process, and ways to keep real-time tests short."""
 
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 
@@ -34,23 +33,3 @@ def side_by_side(work, cases):
     """Real-time runs mostly wait, so all cases run at once. Gives each case's future."""
     with ThreadPoolExecutor(len(cases)) as pool:
         return {case: pool.submit(work, case) for case in cases}
-
-
-def eventually(condition, patience_s=60):
-    give_up_s = time.monotonic() + patience_s
-    while not (outcome := condition()):
-        assert time.monotonic() < give_up_s, "it did not happen"
-        time.sleep(0.005)
-    return outcome
-
-
-def read_samples(amplifier, count):
-    """Pieces that hold at least `count` samples."""
-    pieces = []
-
-    def enough():
-        pieces.extend(amplifier.read(0.1))
-        return sum(len(piece.values_uv) for piece in pieces) >= count
-
-    eventually(enough)
-    return pieces

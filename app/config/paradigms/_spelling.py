@@ -16,7 +16,7 @@ from somatwin.core.progress import Progress, unreported
 from somatwin.core.rig import Montage
 from somatwin.core.settings import ConflictError
 from somatwin.drivers.libraries import library_of_extra
-from somatwin.drivers.text import read_text
+from somatwin.drivers.text import read_unicode
 from somatwin.sim.paradigms.spelling.person import SpellerPerson
 from somatwin.sim.paradigms.spelling.settings import SpellerSubject
 from somatwin.sim.truth import Truth
@@ -57,8 +57,8 @@ class SpellingScenario(SpellingStudy, Scenario):
         try:
             counts = _counts_of(path)
         except InputError as error:
-            fix = "Name a plain text in UTF-8"
-            raise ConflictError(str(error), fix=fix, keys=(_PRIOR_FILE,)) from error
+            fix = "Name a plain text"
+            raise ConflictError(str(error).rstrip("."), fix=fix, keys=(_PRIOR_FILE,)) from error
         return values | {"decoder": decoder | {"prior": prior | {"file": None, "counts": counts}}}
 
     @model_validator(mode="after")
@@ -90,12 +90,6 @@ class SpellingScenario(SpellingStudy, Scenario):
 
 
 def _counts_of(path: Path) -> str:
-    if not (counts := count_trigrams(read_text(path, _MAX_TEXT_BYTES))):
+    if not (counts := count_trigrams(read_unicode(path, _MAX_TEXT_BYTES))):
         raise InputError(f"{path}: it is empty")
-    # `read_text` guesses at a code page, and a wrong guess would count the wrong letters.
-    try:
-        if b"\0" not in (stored := path.read_bytes()):
-            stored.decode("utf-8")
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path}: byte {error.start} is in an unknown code page") from error
     return counts

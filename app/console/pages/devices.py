@@ -7,6 +7,7 @@ from typing import Any
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFileDialog, QFormLayout, QLineEdit, QSpinBox, QWidget
 
+from somatwin.config.document import Document
 from somatwin.config.paradigms.tactile import TactileScenario
 from somatwin.config.rig import list_rigs, rig_as_written
 from somatwin.config.scenario import Scenario
@@ -149,7 +150,5 @@ def _number_box(least: int, most: int, unit: str, step: int) -> QSpinBox:
 
 
 def _value_at(values: Any, key: str, default: Any) -> Any:
-    for name in key.split("."):
-        values = values.get(name) if isinstance(values, dict) else None
-    kind = str if isinstance(default, str) else int | float
-    return values if isinstance(values, kind) else default
+    value, kind = Document(values).get(key), str if isinstance(default, str) else int | float
+    return value if isinstance(value, kind) else default

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QProgressBar
 from somatwin.config.paradigms.tactile import TactileScenario
 from somatwin.config.scenario import Scenario
 from somatwin.console.pages.page import Page, Starter
-from somatwin.console.pages.training import DECODERS
+from somatwin.console.pages.training import AVERAGING, DECODERS
 from somatwin.console.state import ConsoleState
 from somatwin.console.station.library import ShelvedModel
 from somatwin.console.station.requests import GoOnline, WholeSession
@@ -102,9 +102,9 @@ class OnlinePage(Page):
             widget.setEnabled(self._state.job is None and model is not None)
         kind = str(model.decoder["kind"]) if model else ""
         self.form.enable("decoder.final_decision", applies=kind.startswith("single-channel"))
-        self.form.enable("decoder.confidence", applies=kind == "sequential")
+        self.form.enable("decoder.confidence", applies=bool(model) and kind not in AVERAGING)
         about = f"Decoder: {DECODERS.get(kind, kind)}." if model else ""
-        if model and kind != "sequential":
+        if model and kind in AVERAGING:
             about += f" It needs {model.decoder['n_average']} clean epochs of each site."
         self._about_model.setText(about)
         return model

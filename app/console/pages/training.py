@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QProgressBar
 
+from somatwin.config.custom_decoders import installed_kinds
 from somatwin.config.scenario import Scenario
 from somatwin.console.pages.page import Page
 from somatwin.console.state import ConsoleState
@@ -34,6 +35,7 @@ DECODERS = {
     "multichannel": "multichannel",
     "sequential": "sequential",
 }
+AVERAGING = DECODERS.keys() - {"sequential"}
 _AVERAGING_KEYS = ("decoder.n_average", "decoder.classifier", "decoder.window_ms.end")
 _SETTINGS = (
     Entry("Filter from", "processing.eeg_band_hz.low", "Hz", 2),
@@ -42,7 +44,7 @@ _SETTINGS = (
     Entry("Epoch up to", "processing.epoch_ms.end", "ms"),
     Entry("Reject EEG over", "processing.reject.eeg_uv", "µV"),
     Entry("Reject blinks over", "processing.reject.blink_uv", "µV"),
-    Entry("Decoder", "decoder.kind", words=DECODERS),
+    Entry("Decoder", "decoder.kind", words=DECODERS | {kind: kind for kind in installed_kinds()}),
     Entry("Epochs in an average", "decoder.n_average"),
     Entry("Classifier", "decoder.classifier"),
     Entry("Decoder reads up to", "decoder.window_ms.end", "ms"),
@@ -88,7 +90,7 @@ class TrainingPage(Page):
         for widget in (self.runs, self.form):
             widget.setEnabled(state.job is None)
         for key in _AVERAGING_KEYS:
-            self.form.enable(key, applies=self.form["decoder.kind"] != "sequential")
+            self.form.enable(key, applies=self.form["decoder.kind"] in AVERAGING)
         self.train.setEnabled(state.is_idle and bool(self._ticked()))
         share = state.training_share if isinstance(state.job, TrainModel) else bool(state.trained)
         show_share(self.progress, share, "%p %" if share else "")

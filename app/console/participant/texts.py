@@ -1,6 +1,5 @@
 """The participant's texts: built in, or from a file that the user has edited."""
 
-import codecs
 import re
 from importlib.resources import files
 from pathlib import Path
@@ -11,14 +10,13 @@ from somatwin.config.yaml_reader import read_document
 from somatwin.core.errors import InputError
 from somatwin.core.settings import Settings
 from somatwin.drivers.run_folder.writer import writing_to
-from somatwin.drivers.text import read_text
+from somatwin.drivers.text import read_unicode
 
 LANGUAGES = {"en": "English", "sr": "Srpski"}
 OPTION = "{option}"
 _NAMING_TASKS = ("tactile_task", "matrix_task", "auditory_task", "imagery_task")
 _MAX_BYTES = 100_000
 _MAX_LENGTH = 200
-_WIDE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 
 class OptionNames(Settings):
@@ -54,7 +52,7 @@ _SCREEN_KEYS = Texts.model_fields.keys() - {"options"}
 
 def load_texts(source: str | Path) -> Texts:
     """From one of `LANGUAGES`, or a file. Raises `InputError`."""
-    text = _built_in(source) if isinstance(source, str) else _read_unicode(source)
+    text = _built_in(source) if isinstance(source, str) else read_unicode(source, _MAX_BYTES)
     # Word processors leave no-break spaces, which YAML does not take for spaces.
     document = read_document(text.replace("\N{NO-BREAK SPACE}", " "), str(source))
     _check_texts(document, document.values, ())
@@ -78,21 +76,6 @@ def own_copy(source: str | Path, root: Path) -> Path:
 
 def _built_in(language: str) -> str:
     return files(f"{__package__}.languages").joinpath(f"{language}.yaml").read_text("utf-8")
-
-
-def _read_unicode(path: Path) -> str:
-    """Other files may have their code page guessed. Here a wrong guess would turn č into è."""
-    text, data = read_text(path, _MAX_BYTES), path.read_bytes()
-    if not data.startswith(_WIDE_MARKS) and b"\0" not in data:
-        try:
-            data.decode("utf-8")
-        except UnicodeDecodeError as error:
-            line = data.count(b"\n", 0, error.start) + 1
-            raise InputError(
-                f"{path}, line {line}: the file is not in UTF-8, so its letters are uncertain. "
-                "Save it again, with the encoding UTF-8."
-            ) from error
-    return text
 
 
 def _check_texts(document: Document, values: dict[str, object], above: KeyPath) -> None:

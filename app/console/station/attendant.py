@@ -106,16 +106,16 @@ class SetUpAttendant(Attendant):
         self.accepted_ma: dict[str, int] | None = None
         self._visit = visit
         self._ohms: dict[str, float | None] = {}
-        self._earlier = earlier
-        self._search: AmplitudeSearch
+        self.search = earlier
+        """As far as it got; the earlier one if the devices never opened."""
         self._code = 0
         self._pulse_asked = False
         self._told: Searching | None = None
 
     def connected(self, session: Session, amplifier: Amplifier | None) -> None:
         super().connected(session, amplifier)
-        limit_ma, earlier = session.paradigm.rig.limits.max_amplitude_ma, self._earlier
-        self._search = earlier.anew(limit_ma) if earlier else AmplitudeSearch.begin(limit_ma)
+        limit_ma, earlier = session.paradigm.rig.limits.max_amplitude_ma, self.search
+        self.search = earlier.anew(limit_ma) if earlier else AmplitudeSearch.begin(limit_ma)
 
     def observe(self, message: Input, commands: Sequence[Command]) -> None:
         super().observe(message, commands)
@@ -125,15 +125,15 @@ class SetUpAttendant(Attendant):
             match command:
                 case Record(Outcome(onset_index=int())):
                     seen = self._search.sites[self._code].seen()
-                    self._search = self._search.with_site(self._code, seen)
+                    self.search = self._search.with_site(self._code, seen)
         if (state := Searching(self._search, self._busy)) != self._told:
             self._told = state
             self._report(state)
 
     @property
-    def search(self) -> AmplitudeSearch | None:
-        """As far as it got; the earlier one if the devices never opened."""
-        return getattr(self, "_search", self._earlier)
+    def _search(self) -> AmplitudeSearch:
+        assert self.search is not None
+        return self.search
 
     @property
     def _busy(self) -> bool:
@@ -163,7 +163,7 @@ class SetUpAttendant(Attendant):
         if self._busy or unarmed or not site.allows(move):
             return
         site = site.after(move)
-        self._search = self._search.with_site(code, site)
+        self.search = self._search.with_site(code, site)
         self._note(now_ns, move, site=SITES[code], amplitude_ma=site.amplitude_ma)
         if move is Move.PULSE:
             self._code, self._pulse_asked = code, True

@@ -68,7 +68,7 @@ def browse(folder: Path) -> Library:
 def _runs_in(path: Path, log_bytes: int) -> list[RecordedRun]:
     """A long log takes a second to read, so that is done again only if its size has changed."""
     run, found = open_run(path), []
-    if run.manifest.get("paradigm", "tactile") != "tactile":
+    if run.manifest.get("paradigm") != "tactile":
         return []
     outcomes = (one for one in run.outcomes if one.stimulus.phase is Phase.CALIBRATION)
     for number, (target, group) in enumerate(groupby(outcomes, lambda o: o.stimulus.target), 1):

@@ -19,9 +19,8 @@ class TopBar(QWidget):
         self.speed = choice((f"{n} × speed" if n > 1 else "real time", n) for n in SPEEDS)
         self.speed.currentIndexChanged.connect(lambda: state.set_speed(self.speed.currentData()))
         self.arming = label(role="plain", wrap=False)
-        self.arming.setFixedWidth(
-            215
-        )  # it keeps Arm still, and away from a hand that goes for STOP
+        # It keeps Arm still, and away from a hand that goes for STOP.
+        self.arming.setFixedWidth(215)
         self.arming.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.arm = button("Arm", state.arm, "arm")
         self.stop = button("STOP (Esc)", state.stop, "stop")

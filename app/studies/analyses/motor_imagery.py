@@ -26,7 +26,7 @@ def analyze(request: AnalysisRequest) -> WindowResult:
         classes = {str(code): plain(name) for code, name in (request.classes or {}).items()}
         window_s = request.window_s or _DEFAULT_WINDOW_S
         events = named_events(recordings, classes, window_s, "T1=left,T2=right")
-    scenario = settings_for(request, recordings[0], _PARADIGM)
+    scenario = settings_for(request, _PARADIGM)
     person = read_participant(recordings, events, scenario, request.channels, _AREA)
     if request.out is not None:
         claim_folder(request.out)

@@ -33,7 +33,7 @@ def analyze(request: AnalysisRequest) -> WindowResult:
     recordings = [recording for group in groups for recording in group]
     refuse_copies(recordings)
     events = _events(request, recordings)
-    scenario = settings_for(request, groups[0][0], "ssvep")
+    scenario = settings_for(request, "ssvep")
     assert isinstance(scenario, SsvepScenario)
     frequencies_hz = tuple(map(_frequency_hz, events.options))
     protocol = scenario.protocol.model_copy(update={"frequencies_hz": frequencies_hz})

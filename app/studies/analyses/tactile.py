@@ -12,7 +12,7 @@ def analyze(request: AnalysisRequest) -> TactileResult:
         request.paths,
         decoder=request.decoder,
         classifiers=request.classifiers,
-        n_averages=request.n_averages,
+        n_averages=request.averages,
         clinical=request.clinical,
         jobs=request.jobs,
         out=request.out,

@@ -45,8 +45,8 @@ def streams_over_lsl(rig: Rig) -> bool:
 
 
 @contextmanager
-def emulated(rig: Rig, setup: Setup) -> Iterator[tuple[Rig, Observer]]:
-    """The rig with the emulators' addresses, and an observer that shows the person the screen."""
+def attached(rig: Rig, setup: Setup) -> Iterator[tuple[Link, Addresses]]:
+    """The emulators at the rig's `emulator.port`, or else new ones, with `setup` on their bench."""
     if streams_over_lsl(rig) or (rig.marker_stream and not rig.amplifier.is_real):
         confine_to_loopback()
     with ExitStack() as stack:
@@ -59,6 +59,13 @@ def emulated(rig: Rig, setup: Setup) -> Iterator[tuple[Rig, Observer]]:
                 f"the emulators on port {port} cannot be used: {error}. Start `somatwin rig "
                 "emulate`, or take emulator.port out of the rig"
             ) from error
+        yield link, addresses
+
+
+@contextmanager
+def emulated(rig: Rig, setup: Setup) -> Iterator[tuple[Rig, Observer]]:
+    """The rig with the emulators' addresses, and an observer that shows the person the screen."""
+    with attached(rig, setup) as (link, addresses):
 
         def show(message: Input, commands: Sequence[Command]) -> None:
             for command in commands:

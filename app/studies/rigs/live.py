@@ -26,8 +26,9 @@ from somatwin.drivers.run_folder.writer import RunWriter, claim_folder, writing_
 from somatwin.studies.rigs.clearance import require_clearance
 from somatwin.studies.rigs.connection import STILL_LIVE, Connection, connect, connect_amplifier
 from somatwin.studies.rigs.emulation import person_setup, scripted_operator
-from somatwin.studies.run_result import RunResult, summarize
+from somatwin.studies.run_result import RunResult
 from somatwin.studies.session_plan import SessionPlan
+from somatwin.studies.summarizing import summarize
 
 AnyRig = Rig | AmplifierRig | Source
 _PULSE_UV = 10_000

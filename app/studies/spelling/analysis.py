@@ -2,14 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from somatwin.config.paradigms._spelling import SpellingScenario
-from somatwin.config.scenario import Scenario, load_scenario
 from somatwin.core.calibration import Calibration
 from somatwin.core.decoders.auc import auc, auc_interval
 from somatwin.core.errors import InputError, TrainingError
@@ -103,17 +101,9 @@ def _settings(
                 f"--set {key}: an analysis takes the keys under decoder and processing, and "
                 f"{', '.join(others)}."
             )
-    if request.decoder is not None:
-        overrides["decoder.kind"] = request.decoder
-    scenario = load_scenario(_own_scenario(request.paths[0], speller.paradigm), overrides)
+    scenario = request.scenario(speller.paradigm, overrides)
     assert isinstance(scenario, SpellingScenario)
     return scenario, text, with_ica
-
-
-def _own_scenario(path: Path, paradigm: str) -> Scenario | str:
-    """A run folder's, or else the built-in one."""
-    file = path / "scenario.yaml"
-    return own if file.is_file() and (own := load_scenario(file)).paradigm == paradigm else paradigm
 
 
 def _letters(
@@ -177,7 +167,7 @@ def _figures(
         "auc": auc(scores, is_target),
         "auc_ci": auc_interval(scores, is_target),
         "by_repetitions": figures.by_repetitions(spelt, symbols),
-        "stopping": figures.Stopping(
+        "early_stopping": figures.Stopping(
             **asdict(stopped),
             text=text_of(early, symbols),
             seconds_per_decision=seconds,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 from somatwin.core.errors import InputError
-from somatwin.core.events import Phase
+from somatwin.core.events import Phase, Rejection
 from somatwin.core.paradigms.choices import Choices
 from somatwin.core.paradigms.spelling.language import as_options
 from somatwin.drivers.recordings import Recording
@@ -40,7 +40,8 @@ def run_spelling(recording: Recording, paradigm: str) -> Spelling:
         raise InputError(f"{run.path}: it is a run of the paradigm {own}, not {paradigm}.")
     phases = {outcome.stimulus.phase for outcome in run.outcomes}
     phase = Phase.CALIBRATION if Phase.CALIBRATION in phases else Phase.TEST
-    outcomes = [one for one in run.outcomes if one.stimulus.phase is phase]
+    placed = (one for one in run.outcomes if one.rejection is not Rejection.CLOCK_STEP)
+    outcomes = [one for one in placed if one.stimulus.phase is phase]
     letters = []
     for _, block in groupby(outcomes, key=lambda outcome: outcome.stimulus.block):
         stimuli = [outcome.stimulus for outcome in block]

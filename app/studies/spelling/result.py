@@ -66,7 +66,7 @@ class SpellingResult(AnalysisResult):
     """Over single epochs."""
     auc_ci: tuple[float, float]
     by_repetitions: list[Repetitions]
-    stopping: Stopping
+    early_stopping: Stopping
     ica_dropped: list[list[str]] | None
     """With ICA cleaning: the components that were dropped, in each half of the recording."""
 

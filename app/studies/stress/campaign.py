@@ -4,15 +4,14 @@ import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from random import Random
-from typing import get_args
 
-from somatwin.config.document import Document, single_setting
+from somatwin.config.document import Document
 from somatwin.config.layers import Source
-from somatwin.config.scenario import Scenario, as_yaml, list_scenarios, load_scenario
-from somatwin.core.errors import InputError
+from somatwin.config.scenario import as_yaml, list_scenarios, load_scenario
+from somatwin.core.errors import InputError, InvariantError
 from somatwin.core.progress import Progress, unreported
 from somatwin.core.seeding import check_seed
 from somatwin.drivers.atomic import write_atomically
@@ -21,9 +20,8 @@ from somatwin.studies.checks import Check, Status
 from somatwin.studies.parallel import check_jobs, run_all
 from somatwin.studies.result import Result
 from somatwin.studies.stress.checking import REPLAY_AGREES, CheckedSession
-from somatwin.studies.stress.faults import Overrides, draw_faults
+from somatwin.studies.stress.draws import Overrides, draw_decoder, draw_faults, short_scenarios
 from somatwin.studies.stress.invariants import AGAINST_THE_TRUTH, ON_ANY_RIG
-from somatwin.studies.stress.invariants.base import InvariantError
 from somatwin.studies.stress.shrinking import shrink
 
 MAX_RUNS = 1_000_000
@@ -32,8 +30,6 @@ _CASES = {kind.NAME: kind.CASES for kind in (*ON_ANY_RIG, *AGAINST_THE_TRUTH)} |
     REPLAY_AGREES: "sessions",
     _NO_CRASH: "sessions",
 }
-# The networks need an extra, and the others decide nothing or need the user's own code.
-_UNDRAWN_DECODERS = ("cnn", "eegnet", "none", "custom")
 
 
 @dataclass(frozen=True)
@@ -48,6 +44,7 @@ class StressFailure:
 @dataclass(frozen=True, kw_only=True)
 class StressResult(Result):
     passed: bool
+    simulated: bool = True
     runs: int
     seed: int
     """The first session's. The others follow, one by one."""
@@ -110,30 +107,16 @@ def stress(
     return result
 
 
-def short_scenarios() -> list[str]:
-    return [name for name in list_scenarios() if name.endswith("-short")]
-
-
-def draw_decoder(rng: Random, scenario: Scenario) -> Overrides:
-    kinds = get_args(type(scenario.decoder).model_fields["kind"].annotation)
-    return {"decoder.kind": rng.choice([kind for kind in kinds if kind not in _UNDRAWN_DECODERS])}
-
-
 def _from_anywhere(scenario: Source) -> str:
     """A name or path that holds in a worker, and in a failure's file in another folder."""
     CheckedSession(load_scenario(scenario), "", 0)  # wrong input is no finding
     return str(scenario if scenario in list_scenarios() else Path(scenario).absolute())
 
 
-@cache
-def _built_in() -> list[tuple[str, Scenario]]:
-    return [(name, load_scenario(name)) for name in short_scenarios()]
-
-
 def _try_seed(source: str | None, seed: int, *, repeat: bool) -> _Findings:
     rng = Random(seed)
     if source is None:
-        source, scenario = _built_in()[seed % len(_built_in())]
+        source, scenario = [*short_scenarios().items()][seed % len(short_scenarios())]
         overrides = draw_decoder(rng, scenario) | draw_faults(rng, scenario)
     else:
         overrides = {} if repeat else draw_faults(rng, load_scenario(source))
@@ -186,9 +169,7 @@ def _shrunk(found: _Findings) -> StressFailure:
         return _try(replace(case, overrides=overrides))
 
     needed = shrink(case.overrides, lambda fewer: with_only(fewer).broken == found.broken)
-    document = Document({"extends": case.scenario})
-    for key, value in needed.items():
-        document = document.overlaid(single_setting(key, value, ""))
+    document = Document({"extends": case.scenario}).overridden(needed)
     problem = with_only(needed).problem or f"{found.problem}; a second try did not repeat it"
     return StressFailure(found.broken, problem, case.seed, as_yaml(document.values))
 

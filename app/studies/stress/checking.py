@@ -9,16 +9,19 @@ from tempfile import TemporaryDirectory
 from threadpoolctl import threadpool_limits
 
 from somatwin.config.scenario import Scenario
+from somatwin.core.errors import InvariantError
+from somatwin.core.messages import Observer
 from somatwin.core.session.session import Session
 from somatwin.drivers.replay import replay
 from somatwin.drivers.run_folder.reader import open_run
 from somatwin.drivers.run_folder.writer import RunWriter
-from somatwin.studies.run_result import RunResult, summarize
+from somatwin.studies.run_result import RunResult
 from somatwin.studies.session_plan import SessionPlan
 from somatwin.studies.simulation import simulation
 from somatwin.studies.stress.invariants import AGAINST_THE_TRUTH, ON_ANY_RIG
 from somatwin.studies.stress.invariants.accounts import SessionEnds
-from somatwin.studies.stress.invariants.base import Invariant, InvariantError
+from somatwin.studies.stress.invariants.base import Invariant
+from somatwin.studies.summarizing import summarize
 
 REPLAY_AGREES = "replay agrees"
 
@@ -33,14 +36,14 @@ class CheckedSession:
             *(kind(paradigm, self._world) for kind in AGAINST_THE_TRUTH),
         ]
 
-    def run(self) -> RunResult:
+    def run(self, observers: Sequence[Observer] = ()) -> RunResult:
         """Raises `InvariantError` at the first step that breaks one."""
         plan, session = self._plan, self._session
         scenario, manifest = plan.scenario, plan.manifest(simulated=True)
         with threadpool_limits(1), TemporaryDirectory(prefix="somatwin-stress-") as name:
             folder = Path(name)
             with closing(RunWriter(folder, session.paradigm, "", manifest)) as writer:
-                self._world.run([writer, *self.invariants], self._never_stop)
+                self._world.run([writer, *self.invariants, *observers], self._never_stop)
             _compare(session, replay(open_run(folder), scenario.make_paradigm(plan.seed)))
             window_ms = scenario.processing.onset.window_ms
             truth = self._world.truth.score(session.history.outcomes, window_ms)

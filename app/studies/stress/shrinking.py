@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from somatwin.studies.stress.faults import Overrides
+from somatwin.studies.stress.draws import Overrides
 
 
 def shrink(overrides: Overrides, still_fails: Callable[[Overrides], bool]) -> Overrides:

@@ -43,14 +43,18 @@ def make_grid(
             raise InputError(_naming_vary(error, vary)) from None
     if not any(cell.scenario for cell in cells):
         raise InputError(cells[0].conflict)
-    if any(cell.scenario and cell.scenario.decoder.kind == "none" for cell in cells):
-        raise InputError("decoder.kind is none, which only records. A sweep needs a decoder.")
-    if any(cell.scenario and cell.scenario.needs_saved_model for cell in cells):
-        raise InputError("too few stimuli to train: a sweep needs a calibration.")
-    tactile = [cell.scenario for cell in cells if isinstance(cell.scenario, TactileScenario)]
+    _check_runnable([cell.scenario for cell in cells if cell.scenario])
+    return cells
+
+
+def _check_runnable(scenarios: Sequence[Scenario]) -> None:
+    for scenario in scenarios:
+        if scenario.decoder.kind == "none":
+            raise InputError("decoder.kind is none, which only records. A sweep needs a decoder.")
+        scenario.check_runnable()
+    tactile = [one for one in scenarios if isinstance(one, TactileScenario)]
     for example in {one.subject.background.recording: one for one in tactile}.values():
         read_background(example)
-    return cells
 
 
 def _check_axis(key: str, values: Sequence[Any], overrides: Mapping[str, Any]) -> None:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from somatwin.config.scenario import Scenario
-from somatwin.studies.run_result import summarize
 from somatwin.studies.simulation import simulation
+from somatwin.studies.summarizing import summarize
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +23,7 @@ class SweepRun:
     seconds_per_decision: float = 0.0
     itr_wolpaw: float = 0.0
     itr_wolpaw_with_pauses: float = 0.0
-    rejected: float = 0.0
+    rejected_share: float = 0.0
     confident_trials: int | None = None
     """Sequential decoder: trials that stopped at its confidence rather than at the cap."""
     confident_correct: int | None = None
@@ -51,7 +51,7 @@ def run_person(cell: int, scenario: Scenario, seed: int) -> SweepRun:
         seconds_per_decision=result.seconds_per_decision or 0,
         itr_wolpaw=result.itr_wolpaw or 0.0,
         itr_wolpaw_with_pauses=result.itr_wolpaw_with_pauses or 0.0,
-        rejected=1 - result.stimuli.accepted / result.stimuli.commanded,
+        rejected_share=result.stimuli.rejected_share or 0.0,
         confident_trials=sure.reached if sure else None,
         confident_correct=sure.correct if sure else None,
         digest=result.digest,

@@ -41,7 +41,7 @@ class SweepCell:
     itr_wolpaw: float | None = None
     itr_wolpaw_ci: tuple[float, float] | None = None
     itr_wolpaw_with_pauses: float | None = None
-    rejected: float | None = None
+    rejected_share: float | None = None
     versus_first: Difference | None = None
     versus_best: Difference | None = None
     digest: str | None = None
@@ -114,7 +114,7 @@ def _summarize(planned: GridCell, runs: Sequence[SweepRun], subjects: int) -> Sw
         itr_wolpaw=fmean(rates),
         itr_wolpaw_ci=(max(0.0, low), high),
         itr_wolpaw_with_pauses=fmean(run.itr_wolpaw_with_pauses for run in done),
-        rejected=fmean(run.rejected for run in done),
+        rejected_share=fmean(run.rejected_share for run in done),
         digest=hashlib.sha256(" ".join(run.digest for run in done).encode()).hexdigest()[:16],
     )
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+from somatwin.config.custom_decoders import KIND_KEY, Estimator, as_kind, with_decoder
 from somatwin.config.layers import Source
 from somatwin.config.scenario import DEFAULT_SCENARIO, Scenario, scenario_name
 from somatwin.core.errors import InputError
@@ -30,6 +31,7 @@ def sweep(
     subjects: int,
     vary: Mapping[str, Sequence[Any]] | None = None,
     overrides: Mapping[str, Any] | None = None,
+    decoder: str | Estimator | None = None,
     seed: int = 0,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -40,9 +42,13 @@ def sweep(
 
     The work goes to `jobs` processes, one for each core unless given, or to the Dask `scheduler`.
     With `out`, each run is saved as it ends, and the same call resumes an interrupted sweep.
+    `decoder` is as for `run`, and so may be each value of `decoder.kind` in `vary`.
     A cell that fails is reported in the result, and does not raise.
     """
-    grid = make_grid(scenario, vary or {}, overrides or {})
+    overrides, vary = with_decoder(overrides, decoder), dict(vary or {})
+    if isinstance(vary.get(KIND_KEY), list | tuple):
+        vary[KIND_KEY] = [as_kind(kind) for kind in vary[KIND_KEY]]
+    grid = make_grid(scenario, vary, overrides)
     _check_counts(subjects, seed, len(grid))
     check_jobs(jobs)
     if scheduler and jobs:
@@ -73,14 +79,14 @@ def sweep(
         seed=seed,
         subjects=subjects,
         chance=fmean(chances) if chances else None,
-        vary={key: list(values) for key, values in (vary or {}).items()},
+        vary={key: list(values) for key, values in vary.items()},
         cells=cells,
         best=best,
         runs=ordered,
         warnings=tuple(dict.fromkeys(_warnings(grid, ordered))),
     )
     if out is not None:
-        _save(result, overrides or {}, Path(out))
+        _save(result, overrides, Path(out))
     return result
 
 

@@ -66,14 +66,14 @@ def analyze_tactile(
         )
     headline = decoding_rows(None, plan.main, grid[plan.main])[0]
     online = [person.online for person in people]
-    online_accuracy, online_ci = mean_accuracy(online) if all(online) else (None, None)
+    online_accuracy, online_accuracy_ci = mean_accuracy(online) if all(online) else (None, None)
     result = TactileResult(
         people=tuple(names),
         simulated=any(person.simulated for person in people),
         decoder=plan.main.kind,
         **{key: value for key, value in vars(headline).items() if key not in ("person", "channel")},
         online_accuracy=online_accuracy,
-        online_ci=online_ci,
+        online_accuracy_ci=online_accuracy_ci,
         smallest_n_average=comparisons.smallest_averages(tables.averages_tests, len(people)),
         tables=tables,
         warnings=tuple(warnings),

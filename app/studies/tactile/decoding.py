@@ -43,7 +43,7 @@ class DecodingRow:
     accuracy_ci: tuple[float, float]
     selection_score: float | None
     new_trials_accuracy: float | None
-    new_trials_ci: tuple[float, float] | None
+    new_trials_accuracy_ci: tuple[float, float] | None
 
 
 def evaluate(
@@ -92,7 +92,9 @@ def decoding_rows(
         rows.append(
             DecodingRow(
                 person=person,
-                classifier=settings.classifier if settings.averages else settings.scorer,
+                classifier=settings.classifier
+                if settings.averages
+                else settings.custom or settings.scorer,
                 n_average=settings.n_average if settings.averages else None,
                 channel=channel,
                 trials=sum(len(one.held_out) for one in evaluated),
@@ -100,7 +102,7 @@ def decoding_rows(
                 accuracy_ci=interval,
                 selection_score=fmean(selection) if selection else None,
                 new_trials_accuracy=new_accuracy,
-                new_trials_ci=new_interval,
+                new_trials_accuracy_ci=new_interval,
             )
         )
     return rows

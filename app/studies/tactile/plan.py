@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from somatwin.core.decoders.settings import ClassifierName, DecoderKind, DecoderSettings
 from somatwin.core.errors import InputError
+from somatwin.core.paradigms.study import CustomKind
 
 _KINDS = [kind for kind in get_args(DecoderKind) if kind not in ("ideal-observer", "none")]
 _QUICK_CLASSIFIERS = ("svm", "lda", "knn")
@@ -29,8 +30,9 @@ def make_plan(
     n_averages: Sequence[int] | None,
 ) -> Plan:
     """The multichannel decoder is slow, so it gets a grid only if one is asked for."""
-    kind = decoder or (own.kind if own.kind in _KINDS else DecoderSettings().kind)
-    _check_choice("--decoder", [kind], _KINDS)
+    kind = decoder or (own.kind if own.custom or own.kind in _KINDS else DecoderSettings().kind)
+    if not isinstance(kind, CustomKind):
+        _check_choice("--decoder", [kind], _KINDS)
     own = _changed(own, kind=kind)
     if not own.averages:
         if classifiers or n_averages:

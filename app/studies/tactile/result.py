@@ -66,10 +66,10 @@ class TactileResult(AnalysisResult):
     selection_score: float | None
     new_trials_accuracy: float | None
     """If all people are simulated: of the final model, on further trials of the same person."""
-    new_trials_ci: tuple[float, float] | None
+    new_trials_accuracy_ci: tuple[float, float] | None
     online_accuracy: float | None
     """If all people had a test: of the decisions that were made then."""
-    online_ci: tuple[float, float] | None
+    online_accuracy_ci: tuple[float, float] | None
     smallest_n_average: dict[str, int]
     """For each classifier, the fewest averages not significantly worse than the most."""
     tables: TactileTables

@@ -13,8 +13,9 @@ from somatwin.core.messages import Command, Input, Samples
 from somatwin.core.paradigms.tactile.montage import Side, as_right_arm
 from somatwin.sim.paradigms.tactile.components import Components
 from somatwin.sim.published import CHANNELS
-from somatwin.studies.run_result import RunResult, summarize
+from somatwin.studies.run_result import RunResult
 from somatwin.studies.simulation import simulation
+from somatwin.studies.summarizing import summarize
 
 FIT_SEEDS = range(1_000_000, 2_000_000)
 VALIDATION_SEEDS = range(2_000_000, 3_000_000)

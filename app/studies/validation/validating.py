@@ -43,7 +43,7 @@ _TACTILE_WEIGHT = 5
 class ValidationResult(Result):
     passed: bool
     simulated: bool = True
-    people: int
+    subjects: int
     """Of the tactile checks: healthy people, and as many patients."""
     checks: list[Check]
     offline: list[OfflineRow]
@@ -94,7 +94,7 @@ def validate(
         checks += [replace(check, name=f"{name}: {check.name}") for check in own]
     passed = all(check.status is not Status.FAIL for check in checks)
     result = ValidationResult(
-        passed=passed, people=people if tactile else 0, checks=checks, offline=offline
+        passed=passed, subjects=people if tactile else 0, checks=checks, offline=offline
     )
     if out is not None:
         from somatwin.reports.validation_report import validation_report  # slow to import

@@ -3,12 +3,11 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from somatwin.config.paradigms._windows import WindowScenario
 from somatwin.config.scenario import load_scenario
 from somatwin.core.errors import InputError
-from somatwin.core.events import BlockEnd, Phase
+from somatwin.core.events import BlockEnd, Phase, Rejection
 from somatwin.drivers.recordings import Recording
 from somatwin.drivers.recordings.markers import Marker, canonical_code
 from somatwin.drivers.run_folder.reader import open_run
@@ -28,18 +27,11 @@ def is_run(recording: Recording) -> bool:
     return recording.format == "run folder"
 
 
-def settings_for(request: AnalysisRequest, first: Recording, paradigm: str) -> WindowScenario:
-    """A run's own scenario or else the built-in one, with the decoder that was asked for."""
+def settings_for(request: AnalysisRequest, paradigm: str) -> WindowScenario:
     for key in request.overrides:
         if key.partition(".")[0].strip() != "decoder":
             raise InputError(f"--set {key}: an analysis can change only keys under decoder.")
-    scenario = _scenario_of(first, paradigm) if is_run(first) else load_scenario(paradigm)
-    kind: dict[str, Any] = {"decoder.kind": request.decoder} if request.decoder else {}
-    try:
-        scenario = load_scenario(scenario, kind)
-    except InputError as error:
-        raise InputError(str(error).replace("--set decoder.kind", "--decoder")) from None
-    scenario = load_scenario(scenario, request.overrides)
+    scenario = request.scenario(paradigm, request.overrides)
     assert isinstance(scenario, WindowScenario)
     return scenario
 
@@ -100,8 +92,8 @@ def _run_trials(recording: Recording) -> tuple[list[Marker], int]:
     A test that stopped early counts only without a calibration: its long trials are the hard ones.
     """
     run = open_run(recording.path)
-    stimuli = [outcome.stimulus for outcome in run.outcomes]
-    lengths = Counter(stimulus.block for stimulus in stimuli)
+    lengths = Counter(outcome.stimulus.block for outcome in run.outcomes)
+    stimuli = [one.stimulus for one in run.outcomes if one.rejection is not Rejection.CLOCK_STEP]
     blocks = [event for event in run.events if isinstance(event, BlockEnd)]
     if not blocks:
         raise InputError(f"{run.path}: the run ended before its first trial did.")

@@ -28,7 +28,7 @@ class HeldOut:
 
 def cross_validate(decoder: WindowDecoder, trials: Trials, progress: Progress) -> HeldOut:
     frame, signal_uv, targets = trials.frame, trials.signal_uv, trials.targets
-    lengths = frame.looks(signal_uv.shape[-1] - frame.lead)
+    lengths = decoder.looks(signal_uv.shape[-1] - frame.lead)
     choices = np.full((len(targets), len(lengths)), UNDECIDED)
     stops = np.full(len(targets), len(lengths))
     folds = time_ordered_folds(targets, FOLDS)

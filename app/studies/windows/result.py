@@ -11,7 +11,7 @@ from somatwin.studies.result import AnalysisResult
 from somatwin.studies.scoring import Score
 from somatwin.studies.windows.held_out import HeldOut
 from somatwin.studies.windows.participant import Participant
-from somatwin.wording import Line, Summary, TextTable, percent, percent_range
+from somatwin.wording import Line, Summary, TextTable, interval_line, percent, percent_range
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,11 @@ class EarlyStopping:
     """What a session would have made of the same trials."""
 
     accuracy: float
-    seconds: float
-    """The mean length of the window at the decision."""
-    sure: int
+    mean_window_s: float
+    """At the decision."""
+    confident_trials: int
     """Trials that the decoder itself ended."""
-    sure_and_right: int
+    confident_correct: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +44,7 @@ class WindowResult(AnalysisResult):
     """On the whole window, over all people's trials, each decided while it was held out."""
     accuracy_ci: tuple[float, float]
     chance: float
+    options: int
     option_names: tuple[str, ...]
     confusion: list[list[int]]
     """A row for each target; a column for each choice, and a last one for undecided."""
@@ -65,15 +66,14 @@ class WindowResult(AnalysisResult):
 
     def _lines(self) -> Iterator[Line]:
         undecided = f", {self.undecided} undecided" if self.undecided else ""
-        verdict = "above" if self.accuracy_ci[0] > self.chance else "not clearly above"
         counts = f"{self.correct} of {self.trials} held-out trials{undecided}"
         yield Line("Accuracy", percent(self.accuracy), counts)
-        note = f"{verdict} chance ({percent(self.chance)})"
-        yield Line("95 % interval", percent_range(self.accuracy_ci), note)
+        yield interval_line(self.accuracy_ci, self.chance)
         yield Line("Decoder", self.decoder, self.evaluation)
         if early := self.early_stopping:
             note = (
-                f"after {early.seconds:.1f} s; {early.sure} stopped, {early.sure_and_right} right"
+                f"after {early.mean_window_s:.1f} s; {early.confident_trials} stopped, "
+                f"{early.confident_correct} right"
             )
             yield Line("Stopping early", percent(early.accuracy), note)
         yield Line("Classes", str(len(self.option_names)), ", ".join(self.option_names))
@@ -115,6 +115,7 @@ def window_result(
             [one.correct for one in scores], [one.trials for one in scores]
         ),
         chance=1 / len(options),
+        options=len(options),
         option_names=options,
         confusion=[
             [int((choices[targets == target, -1] == choice).sum()) for choice in columns]

@@ -13,7 +13,7 @@ class ImageryParadigm(WindowParadigm):
     name = "motor-imagery"
     study: ImageryStudy
 
-    def make_decoder(self, frame: Frame) -> WindowDecoder:
+    def _built_in_decoder(self, frame: Frame) -> WindowDecoder:
         own = self.study.decoder
         if own.kind == "bispectral-network":
             return BispectralNetwork(frame, own.rule, own.wald_threshold)

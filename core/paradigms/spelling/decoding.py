@@ -1,13 +1,16 @@
 """A speller's decoder is a detector, which scores epochs, and a rule, which chooses the letter."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from somatwin.core.arrays import Bools, Floats, Ints
 from somatwin.core.calibration import Calibration
 from somatwin.core.decoders.auc import auc
+from somatwin.core.decoders.custom import CustomClassifier
 from somatwin.core.decoders.sequential import likelihood_line
 from somatwin.core.errors import TrainingError
 from somatwin.core.paradigms.base import Decided, Evidence, StoredModel
@@ -61,19 +64,21 @@ class Decoding(ABC):
         for fold, _ in in_parts(np.unique(folds).tolist(), progress):
             out = folds == fold
             _check_enough(is_target[~out])
-            held_out = BinnedLDA(calibration.times_ms).fit(epochs_uv[~out], is_target[~out])
+            held_out = self._scorer(calibration.times_ms).fit(epochs_uv[~out], is_target[~out])
             scores[out] = held_out.decision_function(epochs_uv[out])
-        final = BinnedLDA(calibration.times_ms).fit(epochs_uv, is_target)
+        final = self._scorer(calibration.times_ms).fit(epochs_uv, is_target)
         return SpellerModel(
             self, final, *likelihood_line(scores, is_target), auc(scores, is_target)
         )
 
     def restore(self, stored: StoredModel, times_ms: Floats) -> "SpellerModel":
         facts, arrays = stored
-        build = BinnedLDA if self.settings.is_sequential else self.published_detector
+        build = self._scorer if self.settings.is_sequential else self.published_detector
         detector = build(times_ms)
-        for name in filter(_is_fitted, arrays):
-            setattr(detector, name, arrays[name])
+        if isinstance(detector, CustomClassifier):
+            detector.restore(arrays)
+        else:
+            detector.__dict__.update(_fitted(arrays))
         model = SpellerModel(self, detector, facts["slope"], facts["intercept"], facts["epoch_auc"])
         try:  # now, rather than in the middle of a session
             model.scores(np.zeros((1, len(self.channels), len(times_ms))))
@@ -81,11 +86,15 @@ class Decoding(ABC):
             raise ValueError(f"its arrays do not fit together: {error}") from error
         return model
 
+    def _scorer(self, times_ms: Floats) -> BinnedLDA | CustomClassifier:
+        custom = self.settings.custom
+        return CustomClassifier(custom) if custom else BinnedLDA(times_ms)
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class SpellerModel:
     decoding: Decoding
-    detector: Detector | BinnedLDA
+    detector: Detector | BinnedLDA | CustomClassifier
     slope: float = 1.0
     intercept: float = 0.0
     """With `slope`, this makes the sequential decoder's scores log likelihood ratios."""
@@ -102,9 +111,12 @@ class SpellerModel:
         )
 
     def stored(self) -> StoredModel:
+        detector = self.detector
         return StoredModel(
             {"slope": self.slope, "intercept": self.intercept, "epoch_auc": self.epoch_auc},
-            {name: array for name, array in vars(self.detector).items() if _is_fitted(name)},
+            detector.stored()
+            if isinstance(detector, CustomClassifier)
+            else _fitted(vars(detector)),
         )
 
 
@@ -114,8 +126,10 @@ def letter_folds(blocks: Ints, count: int) -> Ints:
     return position * min(count, len(letters)) // len(letters)
 
 
-def _is_fitted(name: str) -> bool:
-    return name.endswith("_") and not name.startswith("_")
+def _fitted(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        k: array for k, array in attributes.items() if k.endswith("_") and not k.startswith("_")
+    }
 
 
 def _check_enough(is_target: Bools) -> None:

@@ -86,7 +86,7 @@ class SpellingDecoder(DecoderChoice):
 
     @property
     def is_sequential(self) -> bool:
-        return self.kind == "sequential"
+        return self.kind == "sequential" or self.custom is not None
 
     @property
     @abstractmethod

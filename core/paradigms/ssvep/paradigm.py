@@ -13,7 +13,7 @@ class SsvepParadigm(WindowParadigm):
     name = "ssvep"
     study: SsvepStudy
 
-    def make_decoder(self, frame: Frame) -> WindowDecoder:
+    def _built_in_decoder(self, frame: Frame) -> WindowDecoder:
         frequencies_hz, own = self.study.protocol.frequencies_hz, self.study.decoder
         if own.kind == "welch-svm":
             return WelchSvm(frame, frequencies_hz, own.harmonics, own.kernel)

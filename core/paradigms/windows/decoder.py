@@ -1,6 +1,7 @@
 """What the decoders of ongoing signal have in common."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -80,6 +81,17 @@ class WindowDecoder(ClassifierMixin, BaseEstimator, ABC):
     def stops_early(self) -> bool:
         """Whether a guess can be final, and so is worth making before the trial's end."""
         return False
+
+    def looks(self, length: int) -> list[int]:
+        """The lengths of a growing window that it can guess from."""
+        return self.frame.looks(length)
+
+    def stored(self) -> dict[str, Any]:
+        return dict(self.fitted_._asdict())
+
+    def restore(self, arrays: Mapping[str, Any]) -> Self:
+        self.fitted_ = self.FITTED(**arrays)
+        return self
 
     def predict(self, X: Floats) -> Ints:
         return np.array([self.guess(trial_uv).choice for trial_uv in X])

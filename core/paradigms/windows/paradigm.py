@@ -12,6 +12,7 @@ from somatwin.core.errors import TrainingError
 from somatwin.core.events import Phase
 from somatwin.core.paradigms.base import BlockPlan, Cue, Decided, Model, Paradigm, StoredModel
 from somatwin.core.paradigms.choices import Choices
+from somatwin.core.paradigms.windows.custom import CustomWindowDecoder
 from somatwin.core.paradigms.windows.decoder import Frame, Trials, WindowDecoder
 from somatwin.core.paradigms.windows.model import WindowModel
 from somatwin.core.paradigms.windows.settings import MIN_TRIALS_PER_OPTION, WindowStudy
@@ -31,9 +32,13 @@ class WindowParadigm(Paradigm):
         self.frame = study.frame(protocol.channels, rig.rate_hz)
         self._seed = seed
 
-    @abstractmethod
     def make_decoder(self, frame: Frame) -> WindowDecoder:
         """One that is not yet trained, for this session's trials or for a recording's."""
+        custom = self.study.decoder.custom
+        return CustomWindowDecoder(frame, custom) if custom else self._built_in_decoder(frame)
+
+    @abstractmethod
+    def _built_in_decoder(self, frame: Frame) -> WindowDecoder: ...
 
     def blocks(self, phase: Phase, decided: Decided = ()) -> Iterator[BlockPlan]:
         protocol, rng = self.protocol, random_stream(self._seed, f"order.{phase}")
@@ -69,9 +74,7 @@ class WindowParadigm(Paradigm):
 
     def store(self, model: Model) -> StoredModel:
         assert isinstance(model, WindowModel)
-        return StoredModel({}, model.decoder.fitted_._asdict())
+        return StoredModel({}, model.decoder.stored())
 
     def restore(self, stored: StoredModel, times_ms: Floats) -> WindowModel:
-        decoder = self.make_decoder(self.frame)
-        decoder.fitted_ = decoder.FITTED(**stored.arrays)
-        return WindowModel(decoder, self.protocol)
+        return WindowModel(self.make_decoder(self.frame).restore(stored.arrays), self.protocol)

@@ -1,10 +1,10 @@
 """Importing pylsl, and keeping it off the network."""
 
 from functools import cache
-from importlib import import_module
 from typing import Any
 
-from somatwin.core.errors import InputError, RunError
+from somatwin.core.errors import RunError
+from somatwin.drivers.libraries import library_of_extra
 
 LOOPBACK_SESSION = "somatwin-loopback"
 LOOPBACK_CONFIG = f"""\
@@ -24,12 +24,7 @@ level = -3
 
 
 def import_pylsl() -> Any:
-    try:
-        return import_module("pylsl")
-    except ImportError as error:
-        raise InputError(
-            "LSL needs somatwin's `lsl` extra. In the somatwin folder: pip install '.[lsl]'"
-        ) from error
+    return library_of_extra("lsl", "pylsl", "LSL")
 
 
 @cache

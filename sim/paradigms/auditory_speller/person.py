@@ -19,7 +19,7 @@ class AuditorySubject(SpellerSubject):
     blink_uv: float = Field(80, ge=0, le=1e5)
     """Typical peak at the foremost electrode."""
     alpha: AlphaSettings = AlphaSettings(rms_uv=8)
-    differences: SpellerDifferences = SpellerDifferences(effect=0.4)
+    differences: SpellerDifferences = SpellerDifferences(attention=0.4)
     responses: SpellerResponses = SpellerResponses(recovery_ms=2000)
     p300_uv: float = Field(10.29, ge=0, le=1000)
     """The P300's peak, at Pz. The N2 is half as large. Fitted by scripts/fit_spellers.py."""

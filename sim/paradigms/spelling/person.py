@@ -51,7 +51,7 @@ class SpellerPerson(Person, ABC):
         super().__init__(subject, electrodes, montage, truth, seed)
         own, spread = random_stream(seed, "person.components"), subject.differences
         typical = self.components()
-        attention_gain = subject.attention_gain * mean_one_factor(spread.effect, own)
+        attention_gain = subject.attention_gain * mean_one_factor(spread.attention, own)
         self._choices = choices
         self._rng = self.stream("responses")
         self._sensory_uv = subject.responses.sensory_gain * np.array(

@@ -7,7 +7,7 @@ from somatwin.sim.person.settings import DifferenceSettings, SubjectSettings
 
 
 class SpellerDifferences(DifferenceSettings):
-    effect: float = Field(0.15, ge=0, le=2)
+    attention: float = Field(0.15, ge=0, le=2)
     """Of the logarithm of the attention effect's size."""
     latency: float = Field(0.08, ge=0, le=0.25)
     """Of the logarithm of each component's latency."""

@@ -35,7 +35,7 @@ class SsvepPerson(Person):
         frequencies_hz: Sequence[float],
     ) -> None:
         super().__init__(subject, electrodes, montage, truth, seed)
-        self._response = response = subject.response
+        self._response = response = subject.responses
         traits, spread = random_stream(seed, "person.flicker"), subject.differences
         size_uv = response.amplitude_uv * mean_one_factor(spread.response, traits)
         places_cm = traits.normal(_SOURCES_CM, spread.source_cm)

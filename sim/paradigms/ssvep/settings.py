@@ -34,7 +34,7 @@ class SsvepDifferences(DifferenceSettings):
 
 
 class SsvepSubject(SubjectSettings):
-    response: FlickerResponse = FlickerResponse()
+    responses: FlickerResponse = FlickerResponse()
     differences: SsvepDifferences = SsvepDifferences()
 
 

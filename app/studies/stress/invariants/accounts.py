@@ -33,16 +33,20 @@ class StimuliAddUp(Invariant):
 
     def __init__(self, paradigm: Paradigm) -> None:
         super().__init__(paradigm)
-        self._open: deque[tuple[int, int, Pulse | Cue]] = deque()
+        self._open: deque[tuple[int, int, Pulse | int]] = deque()
 
     def see(self, item: Input | Command) -> None:
         match item:
             case Stimulate(number, given) | Present(number, given):
                 self.require(number == self.cases, f"stimulus {self.cases} has the id {number}")
                 self.cases += 1
-                self._open.append((number, self.now_ns, given))
+                self._open.append(
+                    (number, self.now_ns, given.code if isinstance(given, Cue) else given)
+                )
             case Record(Outcome(stimulus)):
-                noted = stimulus.id, stimulus.commanded_ns, self.paradigm.stimulus(stimulus.code)
+                name = self.paradigm.choices.stimuli[stimulus.code]
+                meant = self.paradigm.rig.pulses.get(name, stimulus.code)
+                noted = stimulus.id, stimulus.commanded_ns, meant
                 due = self._open.popleft() if self._open else None
                 self.require(noted == due, f"{noted} is on record in place of {due}")
             case Stop():
@@ -140,8 +144,10 @@ class SessionEnds(Invariant):
                 self._told = Phase.STOPPED if action is Action.STOP else None
             case Fault():
                 self._told = Phase.FAILED
-            case TrainedModel():
+            case TrainedModel() if self._training:
                 self._moved_ns = self.now_ns
+            case TrainedModel():  # a saved one
+                self._planned[Phase.CALIBRATION] = 0
             case Record(event):
                 self._count(event)
             case Stop(phase, reason):

@@ -4,22 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar
 
-from somatwin.core.errors import RunError
+from somatwin.core.errors import InvariantError
 from somatwin.core.messages import Command, Input
 from somatwin.core.paradigms.base import Paradigm
 from somatwin.core.units import NS_PER_S
-
-
-class InvariantError(RunError):
-    """A session broke a rule that must hold under any fault."""
-
-    def __init__(self, invariant: str, problem: str) -> None:
-        super().__init__(invariant, problem)
-        self.invariant = invariant
-        self.problem = problem
-
-    def __str__(self) -> str:
-        return f"{self.invariant}: {self.problem}"
 
 
 class Invariant(ABC):

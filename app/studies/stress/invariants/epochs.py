@@ -149,12 +149,9 @@ class RejectedForCause(TruthInvariant):
                 return too_early or self.gap_reaching(first, last) is not None
             case Rejection.NO_ONSET:
                 pulse = self.world.truth.stimuli.get(stimulus.id)
-                margin_ms = self.map_error_ms
-                return not (
-                    pulse
-                    and _PULSE_ONSET_MS < pulse.latency_ms < window_ms - margin_ms
-                    and not self._is_clock_upset(stimulus)
-                )
+                early_ms = self.map_error_ms if self._is_clock_upset(stimulus) else 0
+                inside_ms = _PULSE_ONSET_MS + early_ms, window_ms - self.map_error_ms
+                return pulse is None or not inside_ms[0] < pulse.latency_ms < inside_ms[1]
             case Rejection.CLOCK_STEP:
                 return self._is_clock_upset(stimulus)
             case _:  # the signal's own size decides, which the simulator's truth does not hold

@@ -24,8 +24,9 @@ from somatwin.core.progress import Progress
 from somatwin.core.statistics import ALPHA
 from somatwin.studies.checks import Check, Status
 from somatwin.studies.parallel import run_all
-from somatwin.studies.run_result import RunResult, summarize
+from somatwin.studies.run_result import RunResult
 from somatwin.studies.simulation import simulation
+from somatwin.studies.summarizing import summarize
 from somatwin.studies.validation.cohorts import VALIDATION_SEEDS
 
 DEFAULT = "sequential"

@@ -27,7 +27,7 @@ _TOLERANCE = 10
 _PEOPLE, _PEOPLE_WITHOUT_EFFECT = 2 * COHORT, 4
 _STUDY = SsvepStudy()
 _OPTIONS = len(_STUDY.protocol.options)
-_FITTED = "fitted: subject.response.amplitude_uv"
+_FITTED = "fitted: subject.responses.amplitude_uv"
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -1,13 +1,18 @@
-"""A random mix of exaggerated faults, as overrides of a scenario."""
+"""What is random about a session of the campaign, as overrides of a scenario."""
 
 from collections.abc import Callable
+from functools import cache
 from random import Random
-from typing import Any
+from typing import Any, get_args
 
-from somatwin.config.scenario import Scenario
+from somatwin.config.custom_decoders import KIND_KEY
+from somatwin.config.scenario import Scenario, list_scenarios, load_scenario
 from somatwin.core.events import Phase
 
 Overrides = dict[str, Any]
+DEFAULT_SHORT = "tactile-short"
+# The networks need an extra, and the last decides nothing.
+_UNDRAWN_DECODERS = ("cnn", "eegnet", "none")
 
 
 class _Draws:
@@ -94,6 +99,16 @@ _FAULTS: tuple[tuple[float, Callable[[_Draws], Overrides]], ...] = (
     (0.4, _pauses),
     (0.15, lambda draw: {"operator.stop_at_s": draw.moment_s()}),
 )
+
+
+@cache
+def short_scenarios() -> dict[str, Scenario]:
+    return {name: load_scenario(name) for name in list_scenarios() if name.endswith("-short")}
+
+
+def draw_decoder(rng: Random, scenario: Scenario) -> Overrides:
+    kinds = get_args(type(scenario.decoder).model_fields["kind"].annotation)
+    return {KIND_KEY: rng.choice([kind for kind in kinds if kind not in _UNDRAWN_DECODERS])}
 
 
 def draw_faults(rng: Random, scenario: Scenario) -> Overrides:

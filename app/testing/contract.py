@@ -1,0 +1,153 @@
+"""What every driver must do, as pytest tests."""
+
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from itertools import pairwise
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from somatwin.config.layers import Source
+from somatwin.config.rig import Rig, load_rig
+from somatwin.core.errors import UnsafePulseError
+from somatwin.core.paradigms.tactile.montage import montage_for
+from somatwin.core.safety import Pulse
+from somatwin.drivers.devices.base import Amplifier, HasGenerator, HasImpedances
+from somatwin.drivers.libraries import library_of_extra
+from somatwin.drivers.realtime.guard import GuardedStimulator
+from somatwin.studies.rigs.emulation import dummy_setup, emulated, needs_emulators
+from somatwin.testing.waiting import eventually, read_samples
+
+if TYPE_CHECKING:
+    import pytest
+else:
+    pytest = library_of_extra("testing", "pytest", "the driver contract")
+
+
+class DriverContract:
+    """Subclass it under a name that begins with `Test`, and set `RIG`."""
+
+    RIG: ClassVar[Rig | Source]
+
+    @pytest.fixture(scope="class")
+    @classmethod
+    def rig(cls) -> Iterator[Rig]:
+        rig = load_rig(cls.RIG)
+        if needs_emulators(rig):
+            with emulated(rig, dummy_setup(rig)) as (reachable, _):
+                yield reachable
+        else:
+            yield rig
+
+    @pytest.fixture
+    def channels(self, rig: Rig) -> tuple[str, ...]:
+        return montage_for(rig.check.arm).channels
+
+    @pytest.fixture
+    def amplifier(self, rig: Rig, channels: tuple[str, ...]) -> Iterator[Amplifier]:
+        with closing(rig.amplifier.open(channels)) as amplifier:
+            yield amplifier
+
+    @pytest.fixture
+    def stimulator(self, rig: Rig) -> Iterator[GuardedStimulator]:
+        with closing(GuardedStimulator(rig.stimulator)) as stimulator:
+            yield stimulator
+
+    @pytest.fixture
+    def armed(
+        self, stimulator: GuardedStimulator, pytestconfig: pytest.Config
+    ) -> GuardedStimulator:
+        if load_rig(self.RIG).stimulator.is_real and not pytestconfig.getoption(
+            "somatwin_arm", False
+        ):
+            pytest.skip("this sends real pulses: connect the dummy load, and add --somatwin-arm")
+        stimulator.arm()
+        return stimulator
+
+    @pytest.fixture
+    def pulse(self, rig: Rig) -> Pulse:
+        return rig.stimulator.pulses["dorsal"]
+
+    def test_the_safe_frame_is_confirmed_and_closing_frees_the_stimulator(self, rig: Rig) -> None:
+        for _ in range(2):
+            stimulator = GuardedStimulator(rig.stimulator)
+            stimulator.disarm()
+            assert not stimulator.may_be_live
+            stimulator.close()
+            stimulator.close()
+
+    def test_a_pulse_at_each_site_is_answered(self, rig: Rig, armed: GuardedStimulator) -> None:
+        for pulse in rig.stimulator.pulses.values():
+            time.sleep(0.1 + rig.stimulator.limits.min_interval_ms / 1000)
+            armed.pulse(pulse)
+            assert eventually(armed.has_replied, patience_s=5)
+
+    def test_no_pulse_goes_out_unarmed(self, armed: GuardedStimulator, pulse: Pulse) -> None:
+        armed.disarm()
+        with pytest.raises(UnsafePulseError, match="high voltage is off"):
+            armed.pulse(pulse)
+
+    def test_no_pulse_goes_out_beyond_the_limits(
+        self, rig: Rig, armed: GuardedStimulator, pulse: Pulse
+    ) -> None:
+        limits = rig.stimulator.limits
+        for beyond in (
+            replace(pulse, amplitude_ma=limits.max_amplitude_ma + 1),
+            replace(pulse, width_us=limits.max_width_us + 10),
+            replace(pulse, site="elbow"),
+        ):
+            with pytest.raises(UnsafePulseError):
+                armed.pulse(beyond)
+
+    def test_samples_come_whole_in_order_and_stay_as_they_are(
+        self, rig: Rig, amplifier: Amplifier, channels: tuple[str, ...]
+    ) -> None:
+        before_ns = time.perf_counter_ns()
+        amplifier.start()
+        pieces = read_samples(amplifier, rig.amplifier.rate_hz // 4)
+        copies = [piece.values_uv.copy() for piece in pieces]
+        pieces += read_samples(amplifier, rig.amplifier.rate_hz // 4)
+
+        assert pieces[0].first_index >= 0
+        for piece, following in pairwise(pieces):
+            assert following.first_index == piece.first_index + len(piece.values_uv)
+            assert before_ns < piece.time_ns <= following.time_ns < time.perf_counter_ns()
+        for piece, copy in zip(pieces, copies, strict=False):
+            assert piece.values_uv.dtype == np.dtype(np.float32)
+            assert piece.values_uv.shape[1] == len(channels)
+            assert piece.arrivals[-1] == (piece.first_index + len(copy) - 1, piece.time_ns)
+            np.testing.assert_array_equal(piece.values_uv, copy)
+            assert np.isfinite(copy).all()
+        assert all(isinstance(text, str) for text in amplifier.describe().values())
+
+    def test_an_amplifier_starts_again_after_a_stop(self, rig: Rig, amplifier: Amplifier) -> None:
+        amplifier.start()
+        last = read_samples(amplifier, rig.amplifier.rate_hz)[-1]
+        amplifier.stop()
+        amplifier.start()
+        assert read_samples(amplifier, 1)[0].first_index < last.first_index
+        amplifier.close()  # and the fixture closes it again
+
+    def test_the_generator_puts_its_sine_on_every_channel(
+        self, rig: Rig, amplifier: Amplifier
+    ) -> None:
+        if not isinstance(amplifier, HasGenerator):
+            pytest.skip("this amplifier has no test generator")
+        amplifier.start_generator(20, 5)
+        pieces = read_samples(amplifier, rig.amplifier.rate_hz // 2)
+        values_uv = np.concatenate([piece.values_uv for piece in pieces])
+        spectrum = np.abs(np.fft.rfft(values_uv - values_uv.mean(axis=0), axis=0))
+        frequencies_hz = np.fft.rfftfreq(len(values_uv), 1 / rig.amplifier.rate_hz)
+        assert frequencies_hz[spectrum.argmax(axis=0)] == pytest.approx(20, abs=2)
+        assert (np.ptp(values_uv, axis=0) > 4500).all()
+
+    def test_impedances_come_for_every_channel(
+        self, amplifier: Amplifier, channels: tuple[str, ...]
+    ) -> None:
+        if not isinstance(amplifier, HasImpedances):
+            pytest.skip("this amplifier measures no impedances")
+        impedances_ohm = amplifier.impedances_ohm()
+        assert tuple(impedances_ohm) == channels
+        assert all(ohms is None or ohms >= 0 for ohms in impedances_ohm.values())

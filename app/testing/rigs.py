@@ -1,0 +1,101 @@
+"""Rigs for tests, whose sessions are held against the invariants."""
+
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, Self
+
+from somatwin.config.custom_decoders import Estimator, with_decoder
+from somatwin.config.layers import Source
+from somatwin.config.rig import Rig, load_rig, scenario_on_rig
+from somatwin.config.scenario import Scenario, load_scenario, scenario_name
+from somatwin.core.errors import InputError
+from somatwin.core.messages import Observer
+from somatwin.studies.rigs.emulation import attached, dummy_setup
+from somatwin.studies.run_result import RunResult
+from somatwin.studies.runs import run
+from somatwin.studies.stress.checking import CheckedSession
+from somatwin.studies.stress.draws import DEFAULT_SHORT
+from somatwin.studies.stress.invariants import ON_ANY_RIG
+
+
+def invariants(scenario: Scenario | Source, rig: Rig | Source | None = None) -> list[Observer]:
+    """Observers for one `somatwin.run` of the scenario, which raise `InvariantError`.
+
+    They hold the safety rules and the accounts. Those on epochs need a `SimulatedRig`'s truth.
+    """
+    settings = load_scenario(scenario)
+    if rig is not None:
+        settings = scenario_on_rig(settings, load_rig(rig), {})
+    paradigm = settings.make_paradigm(seed=0)
+    return [kind(paradigm) for kind in ON_ANY_RIG]
+
+
+class SimulatedRig:
+    def run(
+        self,
+        scenario: Scenario | Source = DEFAULT_SHORT,
+        *,
+        seed: int = 0,
+        overrides: Mapping[str, Any] | None = None,
+        decoder: str | Estimator | None = None,
+        observers: Sequence[Observer] = (),
+    ) -> RunResult:
+        """As `somatwin.run`, but it raises `InvariantError` if the session or its replay errs."""
+        settings = load_scenario(scenario, with_decoder(overrides, decoder))
+        return CheckedSession(settings, scenario_name(scenario), seed).run(observers)
+
+
+class EmulatedRig:
+    """Serves the emulators, with the dummy load connected, for the length of a `with` block."""
+
+    rig: Rig
+    """Reaches these emulators, as in `somatwin.check_rig(emulated_rig.rig)`."""
+    motimove_url: str
+    """For pyserial's `serial_for_url`."""
+    pygds_folder: str
+    """With this on `sys.path`, `import pygds` reaches the g.USBamp."""
+    lsl_stream: str | None
+    """Its name, if the rig's amplifier is an LSL one."""
+
+    def __init__(
+        self, rig: Rig | Source = "emulated", overrides: Mapping[str, Any] | None = None
+    ) -> None:
+        self._unserved = load_rig(rig, overrides)
+        if self._unserved.stimulator.is_real or self._unserved.amplifier.is_real:
+            raise InputError("an EmulatedRig has no real device. Give a rig that extends emulated.")
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            self._wire_log = Path(stack.enter_context(TemporaryDirectory()), "wire.jsonl")
+            rig = load_rig(self._unserved, {"emulator.wire_log": str(self._wire_log)})
+            _, addresses = stack.enter_context(attached(rig, dummy_setup(rig)))
+            self.rig = load_rig(rig, {"emulator.port": addresses.port})
+            self.motimove_url, self.pygds_folder = addresses.motimove_url, addresses.pygds_folder
+            self.lsl_stream = addresses.lsl_stream
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._stack.close()
+
+    def frames(self) -> list[dict[str, Any]]:
+        """All that have reached the stimulator, each with its `time_ns`, `hex` and `meaning`."""
+        *whole_lines, _ = self._wire_log.read_text("utf-8").split("\n")
+        return [json.loads(line) for line in whole_lines]
+
+    def run(
+        self,
+        scenario: Scenario | Source = DEFAULT_SHORT,
+        *,
+        seed: int = 0,
+        overrides: Mapping[str, Any] | None = None,
+        decoder: str | Estimator | None = None,
+        observers: Sequence[Observer] = (),
+    ) -> RunResult:
+        """In real time through the real drivers, with the scenario's person in the load's place."""
+        overrides = with_decoder(overrides, decoder)
+        watching = [*invariants(load_scenario(scenario, overrides), self.rig), *observers]
+        return run(scenario, seed=seed, overrides=overrides, rig=self.rig, observers=watching)

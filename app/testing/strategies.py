@@ -1,0 +1,37 @@
+"""Hypothesis strategies that draw what `somatwin stress` does, and shrink to no fault at all."""
+
+from functools import partial
+from random import Random
+from typing import TYPE_CHECKING, Any
+
+from somatwin.config.layers import Source
+from somatwin.config.scenario import Scenario, load_scenario, scenario_class
+from somatwin.drivers.libraries import library_of_extra
+from somatwin.studies.stress.draws import (
+    DEFAULT_SHORT,
+    draw_decoder,
+    draw_faults,
+    short_scenarios,
+)
+
+if TYPE_CHECKING:
+    from hypothesis import strategies as st
+else:
+    st = library_of_extra("testing", "hypothesis.strategies", "a strategy")
+
+
+def faults(scenario: Scenario | Source = DEFAULT_SHORT) -> st.SearchStrategy[dict[str, Any]]:
+    """Mixes of exaggerated faults, as `overrides` that suit the scenario's pace and length."""
+    return st.randoms().map(partial(draw_faults, scenario=load_scenario(scenario)))
+
+
+def scenarios(paradigm: str | None = None) -> st.SearchStrategy[Scenario]:
+    """Short scenarios of one paradigm or of all, each with a built-in decoder and with faults."""
+    if paradigm is not None:
+        scenario_class(paradigm, "scenarios")  # refuses an unknown one
+    bases = [one for one in short_scenarios().values() if paradigm in (None, one.paradigm)]
+    return st.builds(_varied, st.sampled_from(bases), st.randoms())
+
+
+def _varied(base: Scenario, rng: Random) -> Scenario:
+    return load_scenario(base, draw_decoder(rng, base) | draw_faults(rng, base))

@@ -1,0 +1,79 @@
+"""A user's own scikit-learn classifier, in the place of a built-in one."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import softmax
+from sklearn.base import BaseEstimator
+
+from somatwin.core.arrays import Bools, Floats, Ints
+from somatwin.core.errors import RunError, TrainingError
+from somatwin.core.paradigms.study import CustomKind
+
+# Keeps the score of a classifier that claims to be certain finite.
+_LEAST_PROBABILITY = 1e-12
+
+
+class CustomClassifier(BaseEstimator):
+    """X has shape (epochs, channels, times). A classifier that refuses that gets flat rows.
+
+    Its examples are what is stored, since its own state could only be pickled.
+    """
+
+    def __init__(self, kind: CustomKind) -> None:
+        self.kind = kind
+
+    def fit(self, X: Floats, y: Ints | Bools, groups: Ints | None = None) -> Self:
+        self.examples_uv_, self.labels_ = X, y.astype(np.int64)
+        errors: list[Exception] = []
+        for self.flat_ in (False, True):
+            self.estimator_ = self.kind.build()
+            try:
+                self.estimator_.fit(self._shaped(X), self.labels_.copy())
+                self.log_scores(X[:1])  # now, rather than in the middle of a trial
+            except Exception as error:
+                errors.append(error)
+            else:
+                return self
+        as_epochs, as_rows = errors
+        raise TrainingError(
+            f"{self.kind} cannot learn from shape {X.shape}: {as_epochs!r}"
+            + ("" if repr(as_rows) == repr(as_epochs) else f"; nor from flat rows: {as_rows!r}")
+        ) from as_epochs
+
+    def log_scores(self, X: Floats) -> Floats:
+        """Shape (epochs, classes). The larger, the likelier."""
+        try:
+            scores = self._ask(self._shaped(X))
+        except Exception as error:
+            raise RunError(f"{self.kind} failed on an epoch: {error!r}") from error
+        if scores.shape != (len(X), self.labels_.max() + 1) or not np.isfinite(scores).all():
+            raise RunError(f"{self.kind} must give a finite score for each class, not {scores[0]}")
+        return scores
+
+    def decision_function(self, X: Floats, groups: Ints | None = None) -> Floats:
+        return np.asarray(np.diff(self.log_scores(X))[:, 0])
+
+    def shares(self, X: Floats) -> Floats:
+        return np.asarray(softmax(self.log_scores(X), axis=1))
+
+    def stored(self) -> dict[str, Any]:
+        return {"examples_uv": self.examples_uv_, "labels": self.labels_}
+
+    def restore(self, arrays: Mapping[str, Any]) -> Self:
+        return self.fit(arrays["examples_uv"], arrays["labels"])
+
+    def _shaped(self, X: Floats) -> Floats:
+        """A copy, since the classifier may work in place."""
+        return np.array(X.reshape(len(X), -1) if self.flat_ else X, dtype=np.float64)
+
+    def _ask(self, X: Floats) -> Floats:
+        ask: Callable[[Floats], Any] | None
+        if ask := getattr(self.estimator_, "decision_function", None):
+            scores = np.asarray(ask(X), dtype=np.float64).reshape(len(X), -1)
+            return np.hstack([np.zeros_like(scores), scores]) if scores.shape[1] == 1 else scores
+        if ask := getattr(self.estimator_, "predict_proba", None):
+            return np.asarray(np.log(np.maximum(ask(X), _LEAST_PROBABILITY)))
+        chosen = np.equal.outer(self.estimator_.predict(X), range(self.labels_.max() + 1))
+        return np.asarray(chosen, dtype=np.float64)

@@ -1,0 +1,169 @@
+"""All that a program or a stored file may rely on, read off the code.
+
+    python scripts/public_surface.py
+
+adds what is new to the pinned list, and never takes a line out of it.
+"""
+
+import inspect
+import json
+from collections.abc import Iterator
+from dataclasses import fields, is_dataclass
+from enum import Enum
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin, get_type_hints
+
+import typer
+
+import somatwin
+from somatwin.cli import app
+from somatwin.config import custom_decoders, layers
+from somatwin.config.keys import walk
+from somatwin.config.parts import paradigms_in
+from somatwin.config.scenario import scenario_class
+from somatwin.drivers.devices.plugins import ROLES, load_driver
+from somatwin.drivers.run_folder import model_file, writer
+from somatwin.studies.sweeps import journal
+from somatwin.testing import plugin
+
+PINNED = Path(__file__).parents[1] / "tests" / "fixtures" / "public-surface.txt"
+MODULES = ("somatwin", "somatwin.testing", "somatwin.messages", "somatwin.drivers")
+RESULTS = {
+    "run": somatwin.RunResult,
+    "replay": somatwin.ReplayResult,
+    "sweep": somatwin.SweepResult,
+    "analyze --paradigm erp": somatwin.ErpResult,
+    "analyze --paradigm tactile": somatwin.TactileResult,
+    "analyze (spellers)": somatwin.SpellingResult,
+    "analyze (ssvep, motor-imagery)": somatwin.WindowResult,
+    "inspect": somatwin.InspectResult,
+    "export": somatwin.ExportResult,
+    "fit": somatwin.FitResult,
+    "validate": somatwin.ValidationResult,
+    "stress": somatwin.StressResult,
+    "rig check": somatwin.RigCheckResult,
+}
+FORMATS = {
+    "scenario and rig files": layers.FORMAT_VERSION,
+    "run folder": writer.FORMAT_VERSION,
+    "model": model_file.FORMAT_VERSION,
+    "sweep folder": journal.FORMAT_VERSION,
+}
+_DRIVERS = {"stimulator": ["motimove"], "amplifier": ["gusbamp", "lsl"]}
+# Of these, the other methods and attributes serve somatwin itself.
+_ONLY = {"Scenario": ["to_yaml"], "Rig": ["to_yaml"], "Check": [], "DriverContract": ["RIG"]}
+
+
+def names_in(module: str) -> dict[str, Any]:
+    loaded = import_module(module)
+    return {name: getattr(loaded, name) for name in loaded.__all__}
+
+
+def commands(group: Any = None, above: str = "") -> Iterator[tuple[str, Any]]:
+    for name, command in (group or typer.main.get_command(app)).commands.items():
+        if hasattr(command, "commands"):
+            yield from commands(command, f"{name} ")
+        else:
+            yield above + name, command
+
+
+def json_keys(kind: type, above: str = "") -> Iterator[str]:
+    hints = get_type_hints(kind)
+    for field in fields(kind):
+        yield above + field.name
+        for inner in _dataclasses_in(hints[field.name]):
+            yield from json_keys(inner, f"{above}{field.name}.")
+
+
+def surface() -> set[str]:
+    return {*_python(), *_pytest(), *_command_line(), *_files()}
+
+
+def _pytest() -> Iterator[str]:
+    fixtures = (name for name, one in vars(plugin).items() if hasattr(one, "_fixture_function"))
+    yield from (f"pytest fixture {name}" for name in fixtures)
+
+
+def _python() -> Iterator[str]:
+    for module in MODULES:
+        for name, thing in names_in(module).items():
+            yield f"python {module}.{name}"
+            parts = _class_parts(thing) if inspect.isclass(thing) else _arguments(thing)
+            yield from (f"python {module}.{name}{part}" for part in parts)
+
+
+def _arguments(function: Any) -> Iterator[str]:
+    """With the place of each positional one, and any default that is a plain value."""
+    if not inspect.isroutine(function):
+        return
+    parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    for position, parameter in enumerate(parameters):
+        place = "*" if parameter.kind is parameter.KEYWORD_ONLY else position
+        default = "..." if callable(parameter.default) else repr(parameter.default)
+        is_required = parameter.default is parameter.empty
+        yield f"({place}: {parameter.name}{'' if is_required else f'={default}'})"
+
+
+def _class_parts(kind: type) -> Iterator[str]:
+    if kind.__name__ in _ONLY:
+        yield from (f".{name}" for name in _ONLY[kind.__name__])
+    elif issubclass(kind, Enum):
+        yield from (f".{member.name}={member.value}" for member in kind)
+    elif issubclass(kind, Exception):
+        yield from (f" is a {base.__name__}" for base in kind.__mro__[1:-3])
+    else:
+        ours = [base for base in kind.__mro__ if base.__module__.startswith("somatwin")]
+        names = {name for base in ours for name in (*vars(base), *inspect.get_annotations(base))}
+        for name in names - {"model_config", "summary"}:
+            if not name.startswith("_"):
+                yield from (f".{name}{part}" for part in ("", *_arguments(getattr(kind, name, 0))))
+        if is_dataclass(kind):  # a `case` may take them by position
+            yield from (f"({n}: {name})" for n, name in enumerate(kind.__match_args__))
+        elif "__init__" in names and not getattr(kind, "_is_protocol", False):
+            yield from _arguments(kind.__init__)
+
+
+def _command_line() -> Iterator[str]:
+    for name, command in commands():
+        yield f"command {name}"
+        for parameter in command.params:
+            flag = parameter.opts[0]
+            yield f"command {name} {flag if flag.startswith('-') else parameter.metavar}"
+    for name, kind in RESULTS.items():
+        yield from (f"json {name}: {key}" for key in json_keys(kind))
+
+
+def _files() -> Iterator[str]:
+    for paradigm in paradigms_in("somatwin.config.paradigms"):
+        yield from (f"scenario {paradigm}: {key}" for key in _keys(scenario_class(paradigm, "")))
+    yield from (f"rig: {key}" for key in _keys(somatwin.Rig))
+    for role in ROLES:
+        yield f"entry point somatwin.{role}s"
+        for name in _DRIVERS[role]:
+            yield from (f"rig {name}: {role}.{key}" for key in _keys(load_driver(role, name, "")))
+    yield f"entry point {custom_decoders.GROUP}"
+    yield from (f"built-in scenario {name}" for name in somatwin.list_scenarios())
+    yield from (f"built-in rig {name}" for name in somatwin.list_rigs())
+    for name, version in FORMATS.items():
+        yield from (f"format of {name}: {earlier}" for earlier in range(1, version + 1))
+
+
+def _keys(model: type) -> Iterator[str]:
+    for path, field in walk(model):
+        yield ".".join(path)
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if get_origin(kind) is Literal:
+                yield from (f"{'.'.join(path)}={json.dumps(value)}" for value in get_args(kind))
+
+
+def _dataclasses_in(hint: Any) -> Iterator[type]:
+    if is_dataclass(hint):
+        yield hint
+    for argument in get_args(hint):
+        yield from _dataclasses_in(argument)
+
+
+if __name__ == "__main__":
+    pinned = PINNED.read_text("utf-8").splitlines() if PINNED.exists() else []
+    PINNED.write_text("\n".join(sorted({*pinned, *surface()})) + "\n", "utf-8", newline="\n")

@@ -1,0 +1,33 @@
+"""Each fault that the campaign has found, as the shrunk scenario that showed it."""
+
+import pytest
+
+
+def step(at_s, by_ms):
+    return {"amplifier.clock_steps": [{"at_s": at_s, "by_ms": by_ms}]}
+
+
+@pytest.mark.parametrize("by_ms", [-1080, -60, 60, 1080])
+@pytest.mark.parametrize("scenario", ["motor-imagery-short", "matrix-speller-short"])
+def test_a_step_of_the_clocks_gives_no_cue_a_wrong_onset(simulated_rig, scenario, by_ms):
+    result = simulated_rig.run(scenario, seed=2, overrides=step(25.417, by_ms))
+    assert result.passed
+    assert 0 < result.stimuli.rejected["clock_step"] < 30
+
+
+@pytest.mark.parametrize("by_ms", [-600, 600])
+def test_a_step_of_one_interval_gives_no_pulse_its_neighbours_onset(simulated_rig, by_ms):
+    result = simulated_rig.run(overrides=step(20.3, by_ms))
+    assert result.stimuli.rejected["clock_step"] > 0
+    assert result.truth.onset_error_ms_max < 2
+
+
+def test_the_signal_of_a_stimulus_that_is_placed_before_an_earlier_one_is_kept(simulated_rig):
+    result = simulated_rig.run(seed=84, overrides=step(9.797, -1440))
+    assert result.stimuli.rejected["signal_gap"] == 0
+
+
+def test_a_stale_backlog_is_not_taken_for_lost_samples(simulated_rig):
+    stalls = {"amplifier": {"stalls_per_minute": 11.2, "stall_s": 8.1}}
+    rejected = simulated_rig.run("ssvep-short", seed=288, overrides=stalls).stimuli.rejected
+    assert rejected["signal_gap"] == 0 < rejected["clock_step"]

@@ -1,0 +1,89 @@
+"""The campaign itself: its command, its report of a failure, and the faults that it has found."""
+
+import json
+import runpy
+from pathlib import Path
+
+import pytest
+
+import somatwin
+from somatwin.core.session import ledger, pacing
+from somatwin.studies.stress.shrinking import shrink
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_sessions_of_every_paradigm_pass_and_test_every_invariant(cli):
+    done = cli("stress", "--runs", 15, "--jobs", 1, "--json")
+    assert (done.status, done.json["passed"], done.json["failures"]) == (0, True, [])
+    assert {check["status"] for check in done.json["checks"]} == {"pass"}
+    assert sum(done.json["endings"].values()) == 15
+    assert done.json["trials"] > 15
+
+
+def test_a_session_depends_on_its_seed_alone():
+    both = somatwin.stress(runs=2, seed=7, jobs=1)
+    each = [somatwin.stress(runs=1, seed=seed, jobs=1) for seed in (7, 8)]
+
+    def steps(result):
+        (note,) = (check.note for check in result.checks if "voltage" in check.name)
+        return int(note.split()[2].replace(",", ""))
+
+    assert steps(both) == sum(map(steps, each))
+
+
+def test_an_invariant_that_was_never_tested_is_skipped_not_passed():
+    checks = somatwin.stress("ssvep-short", repeat=True).checks
+    assert [check.status for check in checks if "pulses" in check.name] == ["skipped"] * 2
+
+
+def test_a_failure_prints_a_shrunk_scenario_that_repeats_it(cli, monkeypatch, tmp_path):
+    monkeypatch.setattr(pacing, "_SLACK", 100)  # late stimuli now catch up
+    found = cli("stress", "ssvep-short", "--runs", 8, "--jobs", 1, "--out", tmp_path)
+    (failure,) = json.loads((tmp_path / "result.json").read_text())["failures"]
+    file = tmp_path / f"seed-{failure['seed']}.yaml"
+    assert found.status == 1
+    assert file.read_text() == failure["scenario_yaml"]
+    assert failure["scenario_yaml"] in found.out
+    sections = [line.split(":")[0] for line in file.read_text().splitlines() if line[0] != " "]
+    assert sections == ["extends", "host"]
+
+    command = found.out.split("To repeat it: somatwin ")[1].split()
+    again = cli(*command, "--json")
+    assert (again.status, again.json["failures"][0]["problem"]) == (1, failure["problem"])
+    monkeypatch.undo()
+    assert cli(*command).status == 0
+
+
+def test_a_crash_is_a_finding(monkeypatch):
+    monkeypatch.setattr(ledger.Ledger, "abandon", lambda self: 1 / 0)
+    (failure,) = somatwin.stress(runs=1, jobs=1).failures
+    assert (failure.invariant, failure.scenario_yaml.count("\n")) == ("nothing crashes", 1)
+    assert "ZeroDivisionError" in failure.problem
+
+
+def test_shrinking_drops_keys_and_list_items():
+    def fails(overrides):
+        return "b" in overrides and 3 in overrides.get("c", ())
+
+    assert shrink({"a": 1, "b": 2, "c": [1, 3, 5]}, fails) == {"b": 2, "c": [3]}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--runs", 0], "--runs is 0"),
+        (["--seed", -1], "at least 0"),
+        (["--repeat"], "--repeat needs the scenario"),
+        (["tactile-shrot"], "Did you mean tactile-short?"),
+    ],
+)
+def test_bad_input_is_no_finding(cli, arguments, message):
+    done = cli("stress", *arguments)
+    assert (done.status, done.out) == (2, "")
+    assert message in done.err
+
+
+def test_every_planted_bug_still_has_its_place():
+    for bug in runpy.run_path(str(ROOT / "benchmarks" / "planted_bugs.py"))["BUGS"]:
+        assert (ROOT / "core" / bug.file).read_text("utf-8").count(bug.right) == 1, bug.what
