@@ -6,5 +6,7 @@ protocol:
   practice: {runs: 1, blocks: 1, pulses: 4}
   calibration: {runs: 2, blocks: 2, pulses: 20}
   test: {trials: 4, max_pulses: 12}
+# So large a response would often be rejected, and the rejections would then give the site away.
+processing: {reject: {eeg_uv: 100}}
 decoder: {kind: sequential, n_average: 2, max_features: 2}
 operator: {training_s: 1}

@@ -52,7 +52,7 @@ def step_noise(
     tasks = [partial(measure_patient, seed, settings, cohort) for seed in seeds]
     patients = [patient for patient in run_all(tasks, jobs) if patient]
     accuracies = np.array([patient.accuracies for patient in patients])
-    rejected = np.mean([patient.rejected for patient in patients])
+    rejected = np.mean([patient.rejected_share for patient in patients])
     print(f"  accuracy by channel {accuracies.mean(axis=0).round(3)}, rejected {rejected:.3f}")
     overall, sides = probits(accuracies) / probits(published.online_accuracies())
     return settings | {

@@ -12,9 +12,11 @@ from dataclasses import fields, is_dataclass
 from enum import Enum
 from importlib import import_module
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 import typer
+from typer.testing import CliRunner
 
 import somatwin
 from somatwin.cli import app
@@ -24,6 +26,7 @@ from somatwin.config.parts import paradigms_in
 from somatwin.config.scenario import scenario_class
 from somatwin.drivers.devices.plugins import ROLES, load_driver
 from somatwin.drivers.run_folder import model_file, writer
+from somatwin.sim.emulators.server import Addresses
 from somatwin.studies.sweeps import journal
 from somatwin.testing import plugin
 
@@ -43,6 +46,7 @@ RESULTS = {
     "validate": somatwin.ValidationResult,
     "stress": somatwin.StressResult,
     "rig check": somatwin.RigCheckResult,
+    "rig emulate": Addresses,
 }
 FORMATS = {
     "scenario and rig files": layers.FORMAT_VERSION,
@@ -68,12 +72,25 @@ def commands(group: Any = None, above: str = "") -> Iterator[tuple[str, Any]]:
             yield above + name, command
 
 
-def json_keys(kind: type, above: str = "") -> Iterator[str]:
+def flags_of(command: Any) -> list[str]:
+    """And its arguments."""
+    return [one.opts[0] if one.opts[0].startswith("-") else one.metavar for one in command.params]
+
+
+def printed_keys() -> dict[str, list[str]]:
+    """For each command, with a dot before each key of an inner object."""
+    keys = {name: list(_json_keys(kind)) for name, kind in RESULTS.items()}
+    for name in ("scenarios", "rig list"):
+        keys[name] = list(json.loads(CliRunner().invoke(app, [*name.split(), "--json"]).stdout))
+    return keys
+
+
+def _json_keys(kind: type, above: str = "") -> Iterator[str]:
     hints = get_type_hints(kind)
     for field in fields(kind):
         yield above + field.name
         for inner in _dataclasses_in(hints[field.name]):
-            yield from json_keys(inner, f"{above}{field.name}.")
+            yield from _json_keys(inner, f"{above}{field.name}.")
 
 
 def surface() -> set[str]:
@@ -83,6 +100,10 @@ def surface() -> set[str]:
 def _pytest() -> Iterator[str]:
     fixtures = (name for name, one in vars(plugin).items() if hasattr(one, "_fixture_function"))
     yield from (f"pytest fixture {name}" for name in fixtures)
+    flags: list[str] = []
+    group = SimpleNamespace(addoption=lambda flag, **_: flags.append(flag))
+    plugin.pytest_addoption(SimpleNamespace(getgroup=lambda _: group))
+    yield from (f"pytest flag {flag}" for flag in flags)
 
 
 def _python() -> Iterator[str]:
@@ -125,13 +146,12 @@ def _class_parts(kind: type) -> Iterator[str]:
 
 
 def _command_line() -> Iterator[str]:
+    yield from (f"command {flag}" for flag in flags_of(typer.main.get_command(app)))
     for name, command in commands():
         yield f"command {name}"
-        for parameter in command.params:
-            flag = parameter.opts[0]
-            yield f"command {name} {flag if flag.startswith('-') else parameter.metavar}"
-    for name, kind in RESULTS.items():
-        yield from (f"json {name}: {key}" for key in json_keys(kind))
+        yield from (f"command {name} {flag}" for flag in flags_of(command))
+    for name, keys in printed_keys().items():
+        yield from (f"json {name}: {key}" for key in keys)
 
 
 def _files() -> Iterator[str]:

@@ -3,13 +3,17 @@
 python scripts/update_docs.py
 """
 
+import inspect
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from enum import StrEnum
 from functools import reduce
+from itertools import groupby
 from pathlib import Path
 from typing import Any
+
+import public_surface
 
 from somatwin.config.keys import allowed, section_of, walk
 from somatwin.config.scenario import scenario_class
@@ -68,8 +72,70 @@ def _item(values: Any, key: str) -> Any:
     return values.get(key) if isinstance(values, dict) else None
 
 
+def command_table() -> Iterator[str]:
+    yield from ("| Command | Flags | Purpose |", "| --- | --- | --- |")
+    for name, command in public_surface.commands():
+        parts = public_surface.flags_of(command)
+        flags = [part for part in parts if part.startswith("-")]
+        call = " ".join([name, *(part for part in parts if part not in flags)])
+        yield f"| `{call}` | {_as_code(flags)} | {command.help} |"
+
+
+def python_names() -> Iterator[str]:
+    for module in public_surface.MODULES:
+        names = public_surface.names_in(module)
+        functions = {name: one for name, one in names.items() if inspect.isfunction(one)}
+        yield from ("", f"### `{module}`", "")
+        if functions:
+            yield from (
+                "```text",
+                *(n + _signature(one) for n, one in functions.items()),
+                "```",
+                "",
+            )
+        yield _as_code(name for name in names if name not in functions)
+
+
+def json_table() -> Iterator[str]:
+    yield from ("| Command | Keys |", "| --- | --- |")
+    printed = public_surface.printed_keys()
+    for name, keys in printed.items():
+        if name == "replay":
+            own = [key for key in keys if key not in printed["run"]]
+            yield f"| {name} | those of run, and {_nested(own)} |"
+        else:
+            yield f"| {name} | {_nested(keys)} |"
+
+
+def _signature(function: Any) -> str:
+    """Without types, and with `...` for a default that is a function."""
+    parameters = [
+        one.replace(annotation=one.empty) for one in inspect.signature(function).parameters.values()
+    ]
+    return re.sub(r"<function .*? at \w+>", "...", str(inspect.Signature(parameters)))
+
+
+def _nested(dotted_keys: Iterable[str]) -> str:
+    parts = []
+    for name, group in groupby(dotted_keys, lambda key: key.partition(".")[0]):
+        inner = [key.partition(".")[2] for key in group if "." in key]
+        parts.append(f"`{name}`" + (f" {{{_nested(inner)}}}" if inner else ""))
+    return ", ".join(parts)
+
+
+def _as_code(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
+
+
 def updated(text: str) -> str:
-    parts = {"phases": diagram(PHASES), "steps": diagram(STEPS), "keys": key_tables()}
+    parts = {
+        "phases": diagram(PHASES),
+        "steps": diagram(STEPS),
+        "keys": key_tables(),
+        "commands": command_table(),
+        "python": python_names(),
+        "json": json_table(),
+    }
 
     def rewritten(found: re.Match[str]) -> str:
         lines = parts.get(found[2]) or own_keys(found[2].removeprefix("keys of "))

@@ -1,13 +1,13 @@
 import re
-import runpy
 from pathlib import Path
+
+from update_docs import updated
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_generated_parts_are_current():
-    updated = runpy.run_path(str(ROOT / "scripts" / "update_docs.py"))["updated"]
     texts = {page.name: page.read_text("utf-8") for page in PAGES}
     assert "<!-- generated" in texts["scenario-keys.md"]
     stale = [name for name, text in texts.items() if updated(text) != text]

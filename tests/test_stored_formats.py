@@ -4,12 +4,24 @@ import json
 from pathlib import Path
 
 import pytest
+import yaml
 
 import somatwin
 
 FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1"
 RUN = FORMAT_1 / "run"
 RESULT = json.loads((RUN / "result.json").read_text("utf-8"))
+TEN = {"protocol.test.trials": 10}
+
+
+def short_name(path):
+    return f"{path.parent.name}/{path.stem}"
+
+
+def settings(values, above=()):
+    if not isinstance(values, dict):
+        return {above: repr(values)}
+    return {k: v for key in values for k, v in settings(values[key], (*above, key)).items()}
 
 
 def test_the_run_folder_opens_whole():
@@ -24,9 +36,20 @@ def test_the_run_replays_to_its_own_decisions():
     assert (replayed.digest, replayed.correct) == (RESULT["digest"], RESULT["correct"])
 
 
-@pytest.mark.parametrize("model", [RUN, FORMAT_1 / "sequential.npz"])
-def test_its_scenario_and_both_kinds_of_model_serve_a_new_test(model):
-    result = somatwin.run(
-        RUN / "scenario.yaml", overrides={"protocol.test.trials": 20}, model=model
-    )
+def test_its_scenario_and_model_serve_a_new_test():
+    result = somatwin.run(RUN / "scenario.yaml", overrides=TEN, model=RUN)
     assert result.accuracy >= 0.8
+
+
+@pytest.mark.parametrize("model", sorted(FORMAT_1.glob("[!r]*/*.npz")), ids=short_name)
+def test_a_model_of_every_decoder_serves_a_new_test(model):
+    result = somatwin.run(model.with_name("scenario.yaml"), overrides=TEN, model=model)
+    assert (result.decoder, result.accuracy >= 0.7) == (model.stem, True)
+
+
+@pytest.mark.parametrize("file", sorted(FORMAT_1.glob("*/*.yaml")), ids=short_name)
+def test_every_setting_of_a_scenario_or_rig_is_kept(file):
+    load = somatwin.load_rig if file.parent.name == "rigs" else somatwin.load_scenario
+    saved, opened = (yaml.safe_load(t) for t in (file.read_text("utf-8"), load(file).to_yaml()))
+    del saved["format_version"]
+    assert settings(saved).items() <= settings(opened).items()

@@ -17,7 +17,7 @@ from somatwin.studies.run_result import RunResult
 from somatwin.studies.summarizing import latencies_ms
 
 _PARTS = "somatwin.reports.paradigms"
-_MAX_OPTIONS_IN_A_TABLE = 6
+_MAX_OPTIONS_IN_A_TABLE = 5
 
 
 def run_report(result: RunResult, session: Session, scenario: Scenario) -> str:
@@ -32,15 +32,16 @@ def run_report(result: RunResult, session: Session, scenario: Scenario) -> str:
         signal=wording.signal_lines(result),
         sections=list(own.sections(session, scenario)),
         finds_onsets=session.paradigm.montage.artifact_channel is not None,
-        confusion_map=confusion_map(result.confusion, result.option_names)
-        if result.confusion and result.options > _MAX_OPTIONS_IN_A_TABLE
-        else None,
+        confusion_map=confusion_map(result.confusion or [], result.option_names),
         latency=_latency_histogram(latencies, window_ms, rate_hz) if len(latencies) else None,
         rejections=_rejection_bars(result.stimuli.rejected),
     )
 
 
-def confusion_map(counts: list[list[int]], names: Sequence[str]) -> Figure:
+def confusion_map(counts: list[list[int]], names: Sequence[str]) -> Figure | None:
+    """None if a table will do."""
+    if len(counts) <= _MAX_OPTIONS_IN_A_TABLE:
+        return None
     figure, axes = canvas.single_panel(height=4.4)
     image = axes.imshow(counts, cmap="Blues")
     figure.colorbar(image, label="trials", ticks=MaxNLocator(integer=True), shrink=0.8)

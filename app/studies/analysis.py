@@ -10,7 +10,7 @@ from somatwin.config.parts import paradigm_part, paradigms_in
 from somatwin.core.errors import InputError
 from somatwin.core.progress import Progress, unreported
 from somatwin.drivers.recordings import ReadOptions
-from somatwin.studies.analysis_request import AnalysisRequest
+from somatwin.studies.analysis_request import AnalysisRequest, Files, as_paths
 from somatwin.studies.parallel import check_jobs
 from somatwin.studies.result import AnalysisResult
 
@@ -19,7 +19,7 @@ _PathLike = str | os.PathLike[str]
 
 
 def analyze(
-    files: _PathLike | Sequence[_PathLike],
+    files: Files,
     *,
     paradigm: str = "erp",
     decoder: str | Estimator | None = None,
@@ -52,7 +52,6 @@ def analyze(
     For the other paradigms, `overrides` changes the decoder's keys as in their scenarios.
     `decoder` is as for `run`.
     """
-    paths = [Path(files)] if isinstance(files, str | os.PathLike) else [Path(f) for f in files]
     if paradigm not in (known := paradigms_in(_ANALYSES)):
         raise InputError(f"--paradigm is {paradigm!r}, but must be one of {', '.join(known)}.")
     given = {
@@ -75,10 +74,8 @@ def analyze(
             owners = [name for name in known if option in paradigm_part(_ANALYSES, name).OPTIONS]
             raise InputError(f"{option} is for --paradigm {' or '.join(owners)}, not {paradigm}.")
     check_jobs(jobs)
-    if not paths:
-        raise InputError("no file was given to analyse.")
     request = AnalysisRequest(
-        paths=paths,
+        paths=as_paths(files),
         reading=ReadOptions(rate_hz, unit, events, stream),
         decoder=as_kind(decoder),
         classes=classes,

@@ -1,5 +1,6 @@
 """What `analyze` was asked for, as each paradigm's analysis gets it."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,8 @@ from somatwin.drivers.recordings.copies import find_copy
 from somatwin.drivers.recordings.names import listing
 
 READING_OPTIONS = ("--channels", "--rate", "--unit", "--events", "--stream")
+
+Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,10 +38,7 @@ class AnalysisRequest:
     progress: Progress
 
     def recordings(self) -> list[Recording]:
-        files = [file for path in self.paths for file in one_persons_files(path)]
-        recordings = [read_recording(file, self.reading) for file in files]
-        refuse_copies(recordings)
-        return recordings
+        return read_one_person(self.paths, self.reading)
 
     def scenario(self, paradigm: str, overrides: Mapping[str, Any]) -> Scenario:
         """The first file's own if that is a run of this paradigm, or else the built-in one."""
@@ -52,6 +52,20 @@ class AnalysisRequest:
             if self.decoder is None:
                 raise
             raise InputError(str(error).replace(f"--set {KIND_KEY}", "--decoder")) from None
+
+
+def as_paths(files: Files) -> list[Path]:
+    paths = [Path(files)] if isinstance(files, str | os.PathLike) else [Path(f) for f in files]
+    if not paths:
+        raise InputError("no file was given.")
+    return paths
+
+
+def read_one_person(paths: Sequence[Path], options: ReadOptions) -> list[Recording]:
+    files = [file for path in paths for file in one_persons_files(path)]
+    recordings = [read_recording(file, options) for file in files]
+    refuse_copies(recordings)
+    return recordings
 
 
 def refuse_copies(recordings: Sequence[Recording]) -> None:

@@ -11,6 +11,8 @@ from somatwin.core.session.session import Session
 from somatwin.sim.paradigms.tactile.components import Components
 from somatwin.sim.world import World
 from somatwin.studies.background import read_background
+from somatwin.studies.run_result import RunResult
+from somatwin.studies.summarizing import summarize
 
 _MAX_FURTHER_RUNS = 20
 
@@ -32,6 +34,13 @@ def simulation(
         else scenario.make_person(montage, seed)
     )
     return session, World(scenario, session, person, seed)
+
+
+def bare_result(scenario: Scenario, seed: int, cohort: Components | None = None) -> RunResult:
+    """The figures of a simulated session, without the truth or a folder, for studies of many."""
+    session, world = simulation(scenario, seed, cohort=cohort)
+    world.run()
+    return summarize(session, scenario, "", seed, truth=None)
 
 
 def further_epochs(

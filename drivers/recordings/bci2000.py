@@ -18,8 +18,8 @@ from somatwin.drivers.recordings.markers import markers_from_trigger
 from somatwin.drivers.recordings.names import numbered_channels, position_of
 from somatwin.drivers.recordings.options import ReadOptions
 from somatwin.drivers.recordings.recording import Recording
-from somatwin.drivers.recordings.units import microvolts_in
 from somatwin.drivers.text import read_text
+from somatwin.drivers.units import microvolts_in
 
 _EVENT_STATES = ("StimulusCode", "TargetCode")
 _BYTES_AT_ONCE = 16_000_000

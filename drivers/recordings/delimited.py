@@ -11,8 +11,8 @@ from somatwin.drivers.recordings.markers import TRIGGER_NAME, Marker, canonical_
 from somatwin.drivers.recordings.names import listing, plain, position_of
 from somatwin.drivers.recordings.options import ReadOptions
 from somatwin.drivers.recordings.recording import MAX_RATE_HZ, Recording, in_memory
-from somatwin.drivers.recordings.units import microvolts_in
 from somatwin.drivers.table import MAX_BYTES, Table, parse_number, read_table
+from somatwin.drivers.units import microvolts_in
 
 _TIME = re.compile(r"(t|time|time.?stamp)s?([ _]*[(\[]?(s|sec|seconds|ms)[)\]]?)?", re.IGNORECASE)
 _COUNTER = re.compile(r"|(index|samples?|counter|epoch)( \(.*\))?", re.IGNORECASE)

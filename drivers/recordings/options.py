@@ -5,7 +5,7 @@ from pathlib import Path
 
 from somatwin.core.errors import InputError
 from somatwin.drivers.recordings.recording import Recording
-from somatwin.drivers.recordings.units import microvolts_in
+from somatwin.drivers.units import microvolts_in
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,7 +11,7 @@ from somatwin.core.arrays import Floats, Ints
 from somatwin.core.errors import InputError
 from somatwin.drivers.recordings.markers import Marker
 from somatwin.drivers.recordings.names import channel_key, channel_names, position_of
-from somatwin.drivers.recordings.units import microvolts_in
+from somatwin.drivers.units import microvolts_in
 
 MIN_RATE_HZ, MAX_RATE_HZ = 1, 100_000
 MAX_CHANNELS = 4096

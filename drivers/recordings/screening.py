@@ -10,7 +10,7 @@ import numpy as np
 from somatwin.core.arrays import Floats
 from somatwin.drivers.recordings.names import listing
 from somatwin.drivers.recordings.recording import Recording
-from somatwin.drivers.recordings.units import microvolts_in
+from somatwin.drivers.units import microvolts_in
 
 # Wide enough for any scalp EEG, and narrow enough to catch a factor of 1000 either way.
 PLAUSIBLE_UV = (0.3, 1000)

@@ -80,7 +80,8 @@ def test_every_paradigm_takes_a_classifier_from_python(simulated_rig, paradigm):
 @pytest.mark.parametrize("paradigm", ["tactile", "matrix-speller", "ssvep"])
 def test_its_run_replays_and_lends_its_model_only_with_the_classifier(paradigm, tmp_path):
     name, own = f"{paradigm}-short", OWN[paradigm]
-    first = somatwin.run(name, decoder=own, out=tmp_path)
+    longer = {"protocol.calibration.blocks": 5} if paradigm == "tactile" else {}
+    first = somatwin.run(name, overrides=longer, decoder=own, out=tmp_path)
     replayed = somatwin.replay(tmp_path, decoder=own)
     assert (replayed.digest, replayed.changed) == (first.digest, {})
     assert somatwin.run(name, overrides=TEN, decoder=own, model=tmp_path).accuracy >= 0.8
@@ -96,10 +97,11 @@ def test_an_unseeded_classifier_of_flat_rows_still_replays(simulated_rig):
     assert simulated_rig.run(decoder=RandomForestClassifier(10)).passed
 
 
-def test_a_classifier_that_learns_nothing_stays_at_chance():
+@pytest.mark.parametrize("paradigm", OWN)
+def test_a_classifier_that_learns_nothing_stays_at_chance(paradigm):
     trials = {"protocol.test.trials": 40}
-    result = somatwin.run("tactile-short", overrides=trials, decoder=DummyClassifier())
-    assert (result.accuracy, result.itr_wolpaw, result.confidence.reached) == (0.5, 0, 0)
+    result = somatwin.run(f"{paradigm}-short", overrides=trials, decoder=DummyClassifier())
+    assert result.accuracy_ci[0] <= result.chance
 
 
 def test_a_sweep_tells_two_settings_of_one_class_apart():

@@ -21,7 +21,7 @@ def test_a_run_that_meets_them_passes(cli):
     ("change", "missed"),
     [
         ("expect.min_itr_wolpaw=500", "itr_wolpaw is"),
-        ("stimulator.drop_rate=0.35", "rejected_share is"),
+        ("expect.max_rejected_share=0.01", "rejected_share is"),
         ("subject.attention_gain=0", "accuracy is"),
     ],
 )

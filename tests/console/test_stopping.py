@@ -21,12 +21,12 @@ ENDLESS = QUICK | {
     "protocol.signal_timeout_s": 600,
     "protocol.max_missed_replies": 100,
 }
+pytestmark = pytest.mark.realtime
+
 WINDOW = """
 import sys
 from pathlib import Path
 from consoles import Operator
-
-pytestmark = pytest.mark.realtime
 
 operator = Operator(Path(sys.argv[1]), sys.argv[2], sys.argv[3])
 operator.type_id("P1")

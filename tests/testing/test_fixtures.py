@@ -60,12 +60,14 @@ def test_the_emulated_rig_serves_a_program_and_a_session(emulated_rig):
 
     commands = []
     result = emulated_rig.run(
-        overrides={"operator.stop_at_s": 2.5}, observers=[lambda _, given: commands.extend(given)]
+        overrides={"operator.stop_at_s": 2.5, "host.late_rate": 0.5},
+        observers=[lambda _, given: commands.extend(given)],
     )
     meanings = [frame["meaning"] for frame in emulated_rig.frames()]
     pulses = sum(isinstance(command, Stimulate) for command in commands)
     assert (result.status, meanings[-1]) == ("stopped", "safe")
     assert sum("mA" in meaning for meaning in meanings) == pulses > 0
+    assert result.warnings == ("only the simulator has these faults, so none came: host.late_rate",)
 
 
 def test_an_emulated_rig_never_holds_a_real_device():

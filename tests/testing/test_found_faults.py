@@ -10,7 +10,7 @@ def step(at_s, by_ms):
 @pytest.mark.parametrize("by_ms", [-1080, -60, 60, 1080])
 @pytest.mark.parametrize("scenario", ["motor-imagery-short", "matrix-speller-short"])
 def test_a_step_of_the_clocks_gives_no_cue_a_wrong_onset(simulated_rig, scenario, by_ms):
-    result = simulated_rig.run(scenario, seed=2, overrides=step(25.417, by_ms))
+    result = simulated_rig.run(scenario, seed=2, overrides=step(26, by_ms))
     assert result.passed
     assert 0 < result.stimuli.rejected["clock_step"] < 30
 
@@ -31,3 +31,9 @@ def test_a_stale_backlog_is_not_taken_for_lost_samples(simulated_rig):
     stalls = {"amplifier": {"stalls_per_minute": 11.2, "stall_s": 8.1}}
     rejected = simulated_rig.run("ssvep-short", seed=288, overrides=stalls).stimuli.rejected
     assert rejected["signal_gap"] == 0 < rejected["clock_step"]
+
+
+@pytest.mark.parametrize("key", ["operator.stop_at_s", "amplifier.unplug_at_s"])
+def test_a_session_that_ends_before_any_signal_has_a_result(simulated_rig, key):
+    result = simulated_rig.run(overrides={key: 0})
+    assert (result.passed, result.signal_seconds, result.stimuli.commanded) == (False, 0, 0)

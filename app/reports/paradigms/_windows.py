@@ -15,8 +15,6 @@ from somatwin.reports.page import Section, render
 from somatwin.reports.run_report import confusion_map
 from somatwin.studies.windows.result import WindowResult
 
-_MAX_OPTIONS_IN_A_TABLE = 5
-
 
 def calibration_trials(session: Session) -> Trials | None:
     """None unless there is one of each option."""
@@ -55,13 +53,12 @@ def by_channel(
 
 def analysis_page(result: WindowResult, sections: Iterable[Section]) -> str:
     summary, names = result.summary(), result.option_names
-    many = len(names) > _MAX_OPTIONS_IN_A_TABLE
     return render(
         "windows.html",
         title=summary.title,
         result=result,
         summary=summary,
-        confusion_map=confusion_map(result.confusion, names) if many else None,
+        confusion_map=confusion_map(result.confusion, names),
         by_length=_accuracy_by_length(result) if len(result.accuracy_by_length) > 1 else None,
         sections=list(sections),
     )

@@ -6,8 +6,10 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from operator import itemgetter
 from pathlib import Path
 
+from somatwin.config.document import Document
 from somatwin.config.paradigms.tactile import TactileScenario
 from somatwin.config.rig import Rig
+from somatwin.config.scenario import Scenario
 from somatwin.core.errors import InputError, RunError
 from somatwin.core.messages import Action, Command, Input, Observer, OperatorAction, Show
 from somatwin.core.units import ns_from_s
@@ -24,6 +26,13 @@ from somatwin.sim.paradigms.tactile.settings import TactileWorld
 from somatwin.sim.settings import OperatorSettings
 
 _START_TIMEOUT_S = 120
+_SIMULATED_ONLY = (
+    "stimulator.unplug_at_s",
+    "amplifier.clock_steps",
+    "amplifier.repeated_block_rate",
+    "amplifier.nan_block_rate",
+    "host.late_rate",
+)
 
 
 def person_setup(rig: Rig, scenario: TactileScenario, seed: int) -> Setup:
@@ -34,6 +43,15 @@ def person_setup(rig: Rig, scenario: TactileScenario, seed: int) -> Setup:
 def dummy_setup(rig: Rig) -> Setup:
     world = TactileWorld.model_validate({"amplifier": {"rate_hz": rig.amplifier.rate_hz}})
     return Setup(world=world, emulator=_emulator(rig), arm=rig.check.arm, load="dummy")
+
+
+def unemulated_faults(scenario: Scenario) -> tuple[str, ...]:
+    """A warning, so that nobody thinks that a fault was tested which never came."""
+    values, usual = Document(scenario.model_dump()), Document(TactileWorld().model_dump())
+    keys = [key for key in _SIMULATED_ONLY if values.get(key) != usual.get(key)]
+    return (
+        (f"only the simulator has these faults, so none came: {', '.join(keys)}",) if keys else ()
+    )
 
 
 def needs_emulators(rig: Rig) -> bool:

@@ -25,7 +25,7 @@ from somatwin.drivers.realtime.loop import RealTimeLoop
 from somatwin.drivers.run_folder.writer import RunWriter, claim_folder, writing_to
 from somatwin.studies.rigs.clearance import require_clearance
 from somatwin.studies.rigs.connection import STILL_LIVE, Connection, connect, connect_amplifier
-from somatwin.studies.rigs.emulation import person_setup, scripted_operator
+from somatwin.studies.rigs.emulation import person_setup, scripted_operator, unemulated_faults
 from somatwin.studies.run_result import RunResult
 from somatwin.studies.session_plan import SessionPlan
 from somatwin.studies.summarizing import summarize
@@ -106,7 +106,8 @@ class LiveRun:
         if devices.stimulator.may_be_live:
             reason = "; ".join(filter(None, [result.reason, STILL_LIVE]))
             result = replace(result, status=Phase.FAILED, reason=reason)
-        return replace(result, simulated=not rig.amplifier.is_real)
+        warnings = (*result.warnings, *unemulated_faults(self.scenario))
+        return replace(result, simulated=not rig.amplifier.is_real, warnings=warnings)
 
     def _connect(self) -> AbstractContextManager[Connection]:
         if isinstance(rig := self._rig, AmplifierRig):

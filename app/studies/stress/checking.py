@@ -44,7 +44,8 @@ class CheckedSession:
             folder = Path(name)
             with closing(RunWriter(folder, session.paradigm, "", manifest)) as writer:
                 self._world.run([writer, *self.invariants, *observers], self._never_stop)
-            _compare(session, replay(open_run(folder), scenario.make_paradigm(plan.seed)))
+            if session.signal_seconds:  # without any, there is nothing to replay
+                _compare(session, replay(open_run(folder), scenario.make_paradigm(plan.seed)))
             window_ms = scenario.processing.onset.window_ms
             truth = self._world.truth.score(session.history.outcomes, window_ms)
             return summarize(session, scenario, plan.name, plan.seed, truth)

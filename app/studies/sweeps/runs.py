@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from somatwin.config.scenario import Scenario
-from somatwin.studies.simulation import simulation
-from somatwin.studies.summarizing import summarize
+from somatwin.studies.simulation import bare_result
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,9 +31,7 @@ class SweepRun:
 
 def run_person(cell: int, scenario: Scenario, seed: int) -> SweepRun:
     try:
-        session, world = simulation(scenario, seed)
-        world.run()
-        result = summarize(session, scenario, "", seed, truth=None)
+        result = bare_result(scenario, seed)
     except Exception as error:  # whatever one run does, the others are still worth having
         return SweepRun(cell=cell, seed=seed, error=f"{type(error).__name__}: {error}")
     if result.reason or result.accuracy is None:

@@ -12,10 +12,10 @@ from threadpoolctl import threadpool_limits
 
 from somatwin.config.paradigms.tactile import TactileScenario
 from somatwin.core.errors import InputError
-from somatwin.drivers.recordings import ReadOptions, Recording, read_recording
+from somatwin.drivers.recordings import ReadOptions, Recording
 from somatwin.drivers.recordings.names import channel_key, listing, plain
 from somatwin.drivers.recordings.screening import PLAUSIBLE_UV, screen
-from somatwin.studies.analysis_request import one_persons_files
+from somatwin.studies.analysis_request import Files, as_paths, read_one_person
 from somatwin.studies.background import read_background
 from somatwin.studies.erp_classes import Classes, labelled_stimuli
 from somatwin.studies.erp_epochs import ErpEpochs, collect_epochs, common_rate_hz, usable_channels
@@ -63,7 +63,7 @@ class FitResult(Result):
 
 
 def fit(
-    files: _PathLike | Sequence[_PathLike],
+    files: Files,
     *,
     out: _PathLike,
     recorded_background: bool = False,
@@ -82,7 +82,7 @@ def fit(
     """
     check_free(out := Path(out))
     options = ReadOptions(rate_hz, unit, events, stream)
-    recordings = _read(files, options)
+    recordings = read_one_person(as_paths(files), options)
     warnings = [warning for recording in recordings for warning in recording.warnings]
     if simulated := [str(recording.path) for recording in recordings if recording.simulated]:
         warnings.append(f"this is the twin of a simulated signal: {listing(simulated)}")
@@ -144,18 +144,6 @@ def fit(
     sections = {"Measured": result.measured, "Mapped": result.mapped, "Assumed": result.assumed}
     write_scenario(out, values | settings, sections)
     return result
-
-
-def _read(files: _PathLike | Sequence[_PathLike], options: ReadOptions) -> list[Recording]:
-    paths = [Path(files)] if isinstance(files, str | os.PathLike) else [Path(f) for f in files]
-    if not paths:
-        raise InputError("no file was given to fit.")
-    recordings = [
-        read_recording(file, options) for path in paths for file in one_persons_files(path)
-    ]
-    if len({recording.path.resolve() for recording in recordings}) < len(recordings):
-        raise InputError("a file is given twice, so its noise would pass for a response.")
-    return recordings
 
 
 def _at_plausible_size(eeg: Eeg, first: Recording) -> tuple[Eeg, dict[str, str]]:

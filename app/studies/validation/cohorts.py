@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from somatwin.config.paradigms.tactile import TactileScenario, load_tactile
+from somatwin.config.paradigms.tactile import load_tactile
 from somatwin.core.arrays import Floats
 from somatwin.core.components import condition_averages, zero_phase_epochs
 from somatwin.core.messages import Command, Input, Samples
@@ -14,8 +14,7 @@ from somatwin.core.paradigms.tactile.montage import Side, as_right_arm
 from somatwin.sim.paradigms.tactile.components import Components
 from somatwin.sim.published import CHANNELS
 from somatwin.studies.run_result import RunResult
-from somatwin.studies.simulation import simulation
-from somatwin.studies.summarizing import summarize
+from somatwin.studies.simulation import bare_result, simulation
 
 FIT_SEEDS = range(1_000_000, 2_000_000)
 VALIDATION_SEEDS = range(2_000_000, 3_000_000)
@@ -32,7 +31,7 @@ class Averages:
 class Patient:
     accuracies: Floats
     """For each of the study's `CHANNELS`, or its mirror image."""
-    rejected: float
+    rejected_share: float
 
 
 def measure_healthy(
@@ -63,22 +62,16 @@ def measure_patient(
     """None if the person's calibration was too noisy to train on. Half have each arm stimulated."""
     arm: Side = "left" if seed % 2 else "right"
     scenario = load_tactile("tactile-online", {"protocol.arm": arm, **(overrides or {})})
-    result = _run(scenario, seed, cohort)
+    result = bare_result(scenario, seed, cohort)
     if result.channels is None:
         return None
     accuracy = {as_right_arm(name, arm): score.accuracy for name, score in result.channels.items()}
-    rejected = 1 - result.stimuli.accepted / result.stimuli.commanded
-    return Patient(np.array([accuracy[name] for name in CHANNELS]), rejected)
+    accuracies = np.array([accuracy[name] for name in CHANNELS])
+    return Patient(accuracies, result.stimuli.rejected_share or 0.0)
 
 
 def run_without_effect(seed: int, decoder: str) -> RunResult:
     # A sequential trial with nothing to find runs to the cap, so a low one saves time.
     cap = {"protocol.test.max_pulses": 20} if decoder == "sequential" else {}
     overrides = {"decoder.kind": decoder, "protocol.test.trials": 50, **cap}
-    return _run(load_tactile("no-attention", overrides), seed)
-
-
-def _run(scenario: TactileScenario, seed: int, cohort: Components | None = None) -> RunResult:
-    session, world = simulation(scenario, seed, cohort=cohort)
-    world.run()
-    return summarize(session, scenario, "", seed, truth=None)
+    return bare_result(load_tactile("no-attention", overrides), seed)

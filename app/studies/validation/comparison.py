@@ -88,7 +88,7 @@ def patient_checks(patients: Sequence[Patient], untrained: int) -> Iterator[Chec
     )
     check = Check.within("ipsilesional lead", _lead(simulated), low=0, unit="%", note="in accuracy")
     yield _beside(check, _lead(study))
-    rejected = 100 * float(np.mean([patient.rejected for patient in patients]))
+    rejected = 100 * float(np.mean([patient.rejected_share for patient in patients]))
     check = Check.within("epochs rejected", rejected, low=3, high=10, unit="%")
     yield _beside(check, 100 * published.PATIENTS_REJECTED)
 

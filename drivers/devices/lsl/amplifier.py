@@ -15,15 +15,8 @@ from somatwin.core.units import NS_PER_MS
 from somatwin.drivers.devices.base import EMULATED, AmplifierDriver, DeviceError
 from somatwin.drivers.devices.counting import CounterIndexer, StampIndexer, unbroken_stretches
 from somatwin.drivers.devices.lsl.library import import_pylsl
+from somatwin.drivers.units import microvolts_in
 
-_MICROVOLTS_PER_UNIT = {
-    "uv": 1.0,
-    "microvolt": 1.0,
-    "mv": 1e3,
-    "millivolt": 1e3,
-    "v": 1e6,
-    "volt": 1e6,
-}
 _BUFFER_S = 30
 _LATE_FOR_GOOD_S = 5
 # A search runs its time out, so that a second stream of the same name can answer too. Outlets on
@@ -183,13 +176,11 @@ class LslAmplifier:
         return found[0]
 
     def _scale(self, stated: str) -> float:
-        # casefold turns the micro sign into a Greek mu.
-        unit = (self._settings.unit or stated).casefold().replace("μ", "u").removesuffix("s")
-        if unit not in _MICROVOLTS_PER_UNIT:
+        if (microvolts := microvolts_in(self._settings.unit or stated)) is None:
             raise DeviceError(
                 f"{self._name} gives its unit as {stated!r}. Set amplifier.unit to uV, mV or V"
             )
-        return _MICROVOLTS_PER_UNIT[unit]
+        return microvolts
 
 
 def _described(info: Any, field: str) -> list[str]:

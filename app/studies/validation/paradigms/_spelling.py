@@ -25,7 +25,7 @@ from somatwin.core.statistics import ALPHA
 from somatwin.studies.checks import Check, Status
 from somatwin.studies.parallel import run_all
 from somatwin.studies.run_result import RunResult
-from somatwin.studies.simulation import simulation
+from somatwin.studies.simulation import bare_result, simulation
 from somatwin.studies.summarizing import summarize
 from somatwin.studies.validation.cohorts import VALIDATION_SEEDS
 
@@ -83,10 +83,7 @@ def _run_without_effect(paradigm: str, seed: int, kind: str, short: Mapping[str,
         overrides["decoder.kind"] = DEFAULT
         overrides["decoder.prior.counts"] = count_trigrams(_PHRASE)
         overrides["protocol.test.text"] = _PHRASE
-    scenario = load_scenario(paradigm, overrides)
-    session, world = simulation(scenario, seed)
-    world.run()
-    return summarize(session, scenario, paradigm, seed, None)
+    return bare_result(load_scenario(paradigm, overrides), seed)
 
 
 def letters_check(
