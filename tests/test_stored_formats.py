@@ -11,7 +11,7 @@ import somatwin
 FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1"
 RUN = FORMAT_1 / "run"
 RESULT = json.loads((RUN / "result.json").read_text("utf-8"))
-TEN = {"protocol.test.trials": 10}
+NEW_TEST = {"protocol.test.trials": 30}
 
 
 def short_name(path):
@@ -37,14 +37,15 @@ def test_the_run_replays_to_its_own_decisions():
 
 
 def test_its_scenario_and_model_serve_a_new_test():
-    result = somatwin.run(RUN / "scenario.yaml", overrides=TEN, model=RUN)
+    result = somatwin.run(RUN / "scenario.yaml", overrides=NEW_TEST, model=RUN)
     assert result.accuracy >= 0.8
 
 
 @pytest.mark.parametrize("model", sorted(FORMAT_1.glob("[!r]*/*.npz")), ids=short_name)
 def test_a_model_of_every_decoder_serves_a_new_test(model):
-    result = somatwin.run(model.with_name("scenario.yaml"), overrides=TEN, model=model)
-    assert (result.decoder, result.accuracy >= 0.7) == (model.stem, True)
+    result = somatwin.run(model.with_name("scenario.yaml"), overrides=NEW_TEST, model=model)
+    assert result.decoder == model.stem
+    assert result.accuracy_ci[0] > result.chance
 
 
 @pytest.mark.parametrize("file", sorted(FORMAT_1.glob("*/*.yaml")), ids=short_name)
