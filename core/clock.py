@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left
 from collections import deque
 from collections.abc import Iterable, Sequence
-from itertools import islice
+from itertools import islice, pairwise
 
 from somatwin.core.errors import MisuseError
 from somatwin.core.units import NS_PER_S
@@ -16,6 +16,8 @@ _REFIT_EVERY_S = 8
 _RECENT_S = 3
 # A steeper slope is a step or a backlog, not a crystal's error.
 _MAX_DRIFT = 0.005
+# From one second to the next, beyond what any jitter does.
+_BACKLOG_SLOPE = 0.1
 
 _Point = tuple[int, float]
 
@@ -66,9 +68,19 @@ class ClockMap:
 
     def _refit_drift(self) -> None:
         if len(self._promptest) >= _FIRST_FIT_S:
-            slope = slope_of_lower_edge(self._promptest)
+            slope = self._held_to_usual(slope_of_lower_edge(self._promptest))
             if abs(slope) <= _MAX_DRIFT * self._period_ns:
                 self._drift_ns_per_sample = slope
+
+    def _held_to_usual(self, slope: float) -> float:
+        """Within the middle half of the slopes from each second to the next.
+
+        A step of the clocks tilts the whole lower edge, but only one of these.
+        """
+        each = ((b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(self._promptest))
+        usual = sorted(one for one in each if abs(one) < _BACKLOG_SLOPE * self._period_ns)
+        quarter = len(usual) // 4
+        return min(max(slope, usual[quarter]), usual[-1 - quarter]) if usual else slope
 
 
 def slope_of_lower_edge(points: Sequence[_Point]) -> float:

@@ -28,6 +28,6 @@ def test_a_stall_leaves_no_trace():
     assert errors_ms(500, stall_s=(40, 46))[47 * 1200 // 64 :].max() < 0.6
 
 
-@pytest.mark.parametrize("step_ms", [-40, 40])
-def test_the_map_recovers_from_a_step(step_ms):
-    assert errors_ms(0, step_ms=step_ms)[64 * 1200 // 64 :].max() < 4
+@pytest.mark.parametrize("step_ms", [-400, -100, -40, 40, 100, 400])
+def test_the_map_recovers_from_a_step_and_takes_it_for_no_drift(step_ms):
+    assert errors_ms(0, step_ms=step_ms)[64 * 1200 // 64 :].max() < 1

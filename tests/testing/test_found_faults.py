@@ -33,6 +33,16 @@ def test_a_stale_backlog_is_not_taken_for_lost_samples(simulated_rig):
     assert rejected["signal_gap"] == 0 < rejected["clock_step"]
 
 
+def test_a_step_is_not_taken_for_drift(simulated_rig):
+    others = {
+        "amplifier.clock_error_ppm": -2840,
+        "host": {"late_rate": 0.388, "late_ms": 7.53},
+        "operator.pauses": [{"at_s": 6.186, "for_s": 0.0583}],
+    }
+    result = simulated_rig.run("ssvep-short", seed=93, overrides=step(6.514, 48) | others)
+    assert result.stimuli.rejected["clock_step"] == 1  # the one that the step fell into
+
+
 @pytest.mark.parametrize("key", ["operator.stop_at_s", "amplifier.unplug_at_s"])
 def test_a_session_that_ends_before_any_signal_has_a_result(simulated_rig, key):
     result = simulated_rig.run(overrides={key: 0})
