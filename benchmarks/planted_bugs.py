@@ -81,6 +81,7 @@ BUGS = (
     Bug("the onset is 5 ms late", "signal/onset.py", "self.start + peak -", "peak -"),
     Bug("blinks are not rejected", "signal/epochs.py", "> self._reject.blink_uv", "> 1e9"),
     Bug("large epochs are not rejected", "signal/epochs.py", "> self._reject.eeg_uv", "> 1e9"),
+    Bug("every epoch is a blink", "signal/epochs.py", "> self._reject.blink_uv", ">= 0"),
     Bug("no baseline is taken off", "signal/epochs.py", " - baselines[:, np.newaxis]", ""),
 )
 

@@ -25,6 +25,10 @@ class TrainingError(RunError):
     """The calibration holds too little clean data for the decoder."""
 
 
+class DecoderError(RunError):
+    """A user's own classifier raised an error, or gave no usable score."""
+
+
 class InvariantError(RunError):
     """A session broke a rule that must hold under any fault."""
 

@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import Self
 
 from somatwin.core.arrays import Floats
-from somatwin.core.errors import TrainingError
+from somatwin.core.errors import DecoderError, TrainingError
 from somatwin.core.events import Event, Phase
 from somatwin.core.paradigms.base import Cue, Model
 from somatwin.core.safety import Pulse
@@ -76,6 +76,8 @@ class ReportedCount:
 @dataclass(frozen=True, slots=True)
 class TestPulse:
     """Before the start, the operator asks for one pulse. While one is under way it is dropped."""
+
+    __test__ = False  # or pytest would collect it from any test that imports it
 
     time_ns: int
     code: int
@@ -164,7 +166,7 @@ class Train:
     def answer(self, now_ns: Callable[[], int]) -> TrainedModel | Fault:
         try:
             model = self.job()
-        except TrainingError as error:
+        except (TrainingError, DecoderError) as error:
             return Fault(now_ns(), str(error))
         return TrainedModel(now_ns(), model)
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 from somatwin.core.calibration import Calibration
-from somatwin.core.errors import TrainingError
+from somatwin.core.errors import DecoderError, TrainingError
 from somatwin.core.events import Outcome, Phase, PhaseChange, Trial
 from somatwin.core.messages import Fault, Input, Train, TrainedModel
 from somatwin.core.paradigms.base import BlockPlan, Model, Paradigm
@@ -134,7 +134,9 @@ class WhatIf(Session):
                 block = Block(number, plan, self.model.begin_trial(tuple(decided)))
                 for stimulus in stimuli:
                     block.take_code(stimulus.commanded_ns)
-                trial = next(filter(None, map(block.settle, blocks[number])))
+                trial = next(filter(None, map(block.settle, blocks[number])), None)
+                if trial is None:
+                    raise DecoderError(block.breakdown)
                 self.history.events.append(trial)
                 decided.append(trial.choice)
                 if block.ran_out:

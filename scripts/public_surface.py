@@ -56,7 +56,13 @@ FORMATS = {
 }
 _DRIVERS = {"stimulator": ["motimove"], "amplifier": ["gusbamp", "lsl"]}
 # Of these, the other methods and attributes serve somatwin itself.
-_ONLY = {"Scenario": ["to_yaml"], "Rig": ["to_yaml"], "Check": [], "DriverContract": ["RIG"]}
+_ONLY = {
+    "Scenario": ["to_yaml"],
+    "Rig": ["to_yaml"],
+    "Check": [],
+    "DriverContract": ["RIG"],
+    "Train": [],
+}
 
 
 def names_in(module: str) -> dict[str, Any]:
@@ -136,7 +142,7 @@ def _class_parts(kind: type) -> Iterator[str]:
     else:
         ours = [base for base in kind.__mro__ if base.__module__.startswith("somatwin")]
         names = {name for base in ours for name in (*vars(base), *inspect.get_annotations(base))}
-        for name in names - {"model_config", "summary"}:
+        for name in names - {"model_config", "summary", "title", "profile_yaml"}:
             if not name.startswith("_"):
                 yield from (f".{name}{part}" for part in ("", *_arguments(getattr(kind, name, 0))))
         if is_dataclass(kind):  # a `case` may take them by position

@@ -85,9 +85,9 @@ class AmplifierSettings(Settings):
 class HostSettings(Settings):
     """The computer that runs the session."""
 
-    late_rate: float = Field(0, ge=0, le=1)
+    late_timer_rate: float = Field(0, ge=0, le=1)
     """Share of the session's timers that fire late."""
-    late_ms: float = Field(200, ge=0, le=60_000)
+    max_late_ms: float = Field(200, ge=0, le=60_000)
     """Those are late by anything up to this."""
 
 

@@ -153,9 +153,9 @@ class World:
 
     def _draw_lateness_ns(self) -> int:
         host = self.settings.host
-        if not host.late_rate or self._host_rng.random() >= host.late_rate:
+        if not host.late_timer_rate or self._host_rng.random() >= host.late_timer_rate:
             return 0
-        return ns_from_ms(self._host_rng.uniform(0, host.late_ms))
+        return ns_from_ms(self._host_rng.uniform(0, host.max_late_ms))
 
     def _ring(self) -> None:
         if self._timer_ns == self.now_ns:

@@ -64,5 +64,7 @@ def run(
     if result.status != "finished":
         raise RunError(f"the session did not finish: {result.reason}.")
     if missed := [check for check in result.checks if check.status == "fail"]:
-        figures = (f"{c.name} is {c.measured_text or 'unknown'}, not {c.limit}" for c in missed)
+        figures = (
+            f"{c.name} is {c.measured_text or 'unknown'}, but must be {c.limit}" for c in missed
+        )
         raise RunError(f"the scenario's expectations were missed: {'; '.join(figures)}.")

@@ -7,7 +7,7 @@ import typer
 
 import somatwin
 from somatwin.cli import display
-from somatwin.cli.options import AsJson, Jobs
+from somatwin.cli.options import AsJson, Jobs, Overrides, parse_overrides
 from somatwin.core.errors import RunError
 
 if TYPE_CHECKING:
@@ -21,8 +21,9 @@ def stress(
     ] = None,
     runs: Annotated[int, typer.Option(metavar="N", help="How many sessions.")] = 200,
     seed: Annotated[int, typer.Option(metavar="N", help="The first session's seed.")] = 0,
-    repeat: Annotated[
-        bool, typer.Option("--repeat", help="Run the scenario once, with no faults but its own.")
+    settings: Overrides = None,
+    reproduce: Annotated[
+        bool, typer.Option("--reproduce", help="Run the scenario once, with no faults but its own.")
     ] = False,
     jobs: Jobs = None,
     out: Annotated[
@@ -33,7 +34,14 @@ def stress(
     """Simulate sessions under random faults, and check the invariants at every step."""
     with display.progress_bar("Simulating") as progress:
         result = somatwin.stress(
-            scenario, runs=runs, seed=seed, repeat=repeat, jobs=jobs, out=out, progress=progress
+            scenario,
+            runs=runs,
+            seed=seed,
+            overrides=parse_overrides(settings),
+            reproduce=reproduce,
+            jobs=jobs,
+            out=out,
+            progress=progress,
         )
     if as_json:
         print(result.to_json())
@@ -54,4 +62,4 @@ def _print_summary(result: "StressResult", out: Path | None) -> None:
         print(f"\nSeed {failure.seed} broke '{failure.invariant}': {failure.problem}.")
         print(f"# {file}" if out else f"# Save this as {file}")
         print(failure.scenario_yaml, end="")
-        print(f"# To repeat it: somatwin stress {file} --repeat --seed {failure.seed}")
+        print(f"# To reproduce it: somatwin stress {file} --reproduce --seed {failure.seed}")

@@ -5,7 +5,8 @@ A scenario gives only a name, which is never imported as such, so it can run no 
 
 import re
 import zlib
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, Protocol
 
@@ -43,10 +44,25 @@ def as_kind(value: Any) -> Any:
         digest = zlib.crc32(re.sub(r" at 0x\w+|\s", "", repr(value)).encode())
         name = f"{CustomKind.PREFIX}<{type(value).__name__} {digest:08x}>"
         return CustomKind(name, partial(_fresh, value, name))
+    if callable(value):
+        name = getattr(value, "__name__", "it")
+        raise InputError(f"the decoder is a function. Pass the classifier that {name}() returns.")
     if isinstance(value, str) and value.startswith(CustomKind.PREFIX):
         is_bound = isinstance(value, CustomKind) and value.make is not None
         return value if is_bound else CustomKind(value, partial(_installed, str(value)))
     return value
+
+
+def as_distinct_kinds(values: Iterable[Any]) -> Iterator[Any]:
+    """Estimators that print alike, as those with lambdas do, are numbered."""
+    seen: Counter[str] = Counter()
+    for value in values:
+        kind = as_kind(value)
+        if hasattr(value, "fit"):
+            seen[kind] += 1
+            if seen[kind] > 1:
+                kind = CustomKind(f"{kind.removesuffix('>')} {seen[kind]}>", kind.make)
+        yield kind
 
 
 def installed_kinds() -> list[str]:
@@ -58,7 +74,7 @@ def _installed(kind: str) -> Any:
     if name.startswith("<"):
         raise InputError(
             f"{KIND_KEY} is {kind}, which was passed in from Python. Pass the same estimator "
-            "again as `decoder`, or choose another kind."
+            "again as `decoder` in Python, or choose another kind."
         )
     found = load_installed(GROUP, name, f"the name after {CustomKind.PREFIX} in {KIND_KEY}")
     try:
@@ -72,9 +88,8 @@ def _fresh(estimator: Any, name: str) -> Any:
     """Unfitted, and seeded, so that a replay trains the same model."""
     from sklearn.base import clone
 
-    if not any(
-        hasattr(estimator, way) for way in ("decision_function", "predict_proba", "predict")
-    ):
+    ways = ("decision_function", "predict_proba", "predict")
+    if not any(hasattr(estimator, way) for way in ways) or _is_regressor(estimator):
         raise InputError(f"{name} is {estimator!r}, but must be a scikit-learn classifier.")
     try:
         copy = clone(estimator)
@@ -82,3 +97,12 @@ def _fresh(estimator: Any, name: str) -> Any:
         raise InputError(f"{name} must be a scikit-learn classifier: {error}") from error
     seeds = [key for key, value in copy.get_params().items() if value is None]
     return copy.set_params(**{key: 0 for key in seeds if key.endswith("random_state")})
+
+
+def _is_regressor(estimator: Any) -> bool:
+    from sklearn.base import is_regressor
+
+    try:
+        return bool(is_regressor(estimator))
+    except (AttributeError, TypeError, ValueError):  # it has no tags, or is a class
+        return False

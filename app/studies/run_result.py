@@ -43,11 +43,11 @@ class ChannelScore:
 
 
 @dataclass(frozen=True)
-class ConfidenceCounts:
+class ConfidentTrials:
     """Of the sequential decoder's trials, those that stopped at `level` rather than at the cap."""
 
     level: float
-    reached: int
+    trials: int
     correct: int
 
 
@@ -89,7 +89,7 @@ class RunResult(Result):
     """Averaging decoders: the best voter's. It overstates the accuracy."""
     new_trials: Score | None = None
     """In a simulation without a test: the final model on further trials of the same person."""
-    confidence: ConfidenceCounts | None = None
+    confident: ConfidentTrials | None = None
     epoch_auc: float | None = None
     """Over the calibration's single epochs while they were held out, if the model has it."""
     channels: dict[str, ChannelScore] | None = None

@@ -26,7 +26,7 @@ from somatwin.studies.background import background_warnings
 from somatwin.studies.checks import Check
 from somatwin.studies.run_result import (
     ChannelScore,
-    ConfidenceCounts,
+    ConfidentTrials,
     LatencySummary,
     RunResult,
     StimulusCounts,
@@ -115,7 +115,7 @@ def _figures(
         return _with_voters(result, decisions, model)
     return replace(
         result,
-        confidence=_count_confident(decisions, decoder.stops_at),
+        confident=_count_confident(decisions, decoder.stops_at),
         epoch_auc=getattr(model, "epoch_auc", None),
         text=session.paradigm.text(choices),
     )
@@ -186,11 +186,11 @@ def _with_voters(result: RunResult, decisions: TimedDecisions, model: AveragingM
     return replace(result, channels=channels, deciding_channel=deciding)
 
 
-def _count_confident(decisions: TimedDecisions, level: float | None) -> ConfidenceCounts | None:
+def _count_confident(decisions: TimedDecisions, level: float | None) -> ConfidentTrials | None:
     if level is None:
         return None
     hits = [item.is_right for item in decisions.items if (item.confidence or 0) >= level]
-    return ConfidenceCounts(level, len(hits), sum(hits))
+    return ConfidentTrials(level, len(hits), sum(hits))
 
 
 def _count_stimuli(outcomes: Sequence[Outcome]) -> StimulusCounts:

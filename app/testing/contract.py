@@ -30,6 +30,8 @@ class DriverContract:
     """Subclass it under a name that begins with `Test`, and set `RIG`."""
 
     RIG: ClassVar[Rig | Source]
+    # At an emulator's address, a driver takes itself for real.
+    _emulated_stimulator: ClassVar[object] = None
 
     @pytest.fixture(scope="class")
     @classmethod
@@ -37,6 +39,7 @@ class DriverContract:
         rig = load_rig(cls.RIG)
         if needs_emulators(rig):
             with emulated(rig, dummy_setup(rig)) as (reachable, _):
+                cls._emulated_stimulator = None if rig.stimulator.is_real else reachable.stimulator
                 yield reachable
         else:
             yield rig
@@ -56,15 +59,16 @@ class DriverContract:
             yield stimulator
 
     @pytest.fixture
-    def armed(
-        self, stimulator: GuardedStimulator, pytestconfig: pytest.Config
-    ) -> GuardedStimulator:
-        if load_rig(self.RIG).stimulator.is_real and not pytestconfig.getoption(
-            "somatwin_arm", False
-        ):
+    def armed(self, rig: Rig, request: pytest.FixtureRequest) -> Iterator[GuardedStimulator]:
+        is_real = rig.stimulator.is_real and rig.stimulator is not self._emulated_stimulator
+        if is_real and not request.config.getoption("somatwin_arm", False):
             pytest.skip("this sends real pulses: connect the dummy load, and add --somatwin-arm")
-        stimulator.arm()
-        return stimulator
+        stimulator: GuardedStimulator = request.getfixturevalue("stimulator")
+        try:
+            stimulator.arm()
+            yield stimulator
+        finally:
+            stimulator.disarm()
 
     @pytest.fixture
     def pulse(self, rig: Rig) -> Pulse:

@@ -21,12 +21,17 @@ from somatwin.studies.stress.draws import DEFAULT_SHORT
 from somatwin.studies.stress.invariants import ON_ANY_RIG
 
 
-def invariants(scenario: Scenario | Source, rig: Rig | Source | None = None) -> list[Observer]:
-    """Observers for one `somatwin.run` of the scenario, which raise `InvariantError`.
+def invariants(
+    scenario: Scenario | Source,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    rig: Rig | Source | None = None,
+) -> list[Observer]:
+    """Observers for one `somatwin.run` with the same arguments, which raise `InvariantError`.
 
     They hold the safety rules and the accounts. Those on epochs need a `SimulatedRig`'s truth.
     """
-    settings = load_scenario(scenario)
+    settings = load_scenario(scenario, overrides)
     if rig is not None:
         settings = scenario_on_rig(settings, load_rig(rig), {})
     paradigm = settings.make_paradigm(seed=0)
@@ -97,5 +102,5 @@ class EmulatedRig:
     ) -> RunResult:
         """In real time through the real drivers, with the scenario's person in the load's place."""
         overrides = with_decoder(overrides, decoder)
-        watching = [*invariants(load_scenario(scenario, overrides), self.rig), *observers]
+        watching = [*invariants(scenario, overrides=overrides, rig=self.rig), *observers]
         return run(scenario, seed=seed, overrides=overrides, rig=self.rig, observers=watching)

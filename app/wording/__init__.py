@@ -72,9 +72,9 @@ def _decoder_lines(result: "RunResult") -> Iterator[Line]:
     if result.selection_score is not None:
         note = "used in training, so it overstates the accuracy"
         yield Line("Selection score", percent(result.selection_score), note)
-    if sure := result.confidence:
-        note = f"{sure.correct} of them right; {result.trials - sure.reached} ran to the cap"
-        yield Line(f"Reached {sure.level:g}", f"{sure.reached} trials", note)
+    if sure := result.confident:
+        note = f"{sure.correct} of them right; {result.trials - sure.trials} ran to the cap"
+        yield Line(f"Reached {sure.level:g}", f"{sure.trials} trials", note)
     if result.epoch_auc is not None:
         yield Line("Epoch AUC", f"{result.epoch_auc:.3f}", "held-out calibration epochs")
 

@@ -8,7 +8,7 @@ from scipy.special import softmax
 from sklearn.base import BaseEstimator
 
 from somatwin.core.arrays import Bools, Floats, Ints
-from somatwin.core.errors import RunError, TrainingError
+from somatwin.core.errors import DecoderError, TrainingError
 from somatwin.core.paradigms.study import CustomKind
 
 # Keeps the score of a classifier that claims to be certain finite.
@@ -47,9 +47,11 @@ class CustomClassifier(BaseEstimator):
         try:
             scores = self._ask(self._shaped(X))
         except Exception as error:
-            raise RunError(f"{self.kind} failed on an epoch: {error!r}") from error
+            raise DecoderError(f"{self.kind} failed on an epoch: {error!r}") from error
         if scores.shape != (len(X), self.labels_.max() + 1) or not np.isfinite(scores).all():
-            raise RunError(f"{self.kind} must give a finite score for each class, not {scores[0]}")
+            raise DecoderError(
+                f"{self.kind} must give a finite score for each class, not {scores[0]}"
+            )
         return scores
 
     def decision_function(self, X: Floats, groups: Ints | None = None) -> Floats:
@@ -75,5 +77,8 @@ class CustomClassifier(BaseEstimator):
             return np.hstack([np.zeros_like(scores), scores]) if scores.shape[1] == 1 else scores
         if ask := getattr(self.estimator_, "predict_proba", None):
             return np.asarray(np.log(np.maximum(ask(X), _LEAST_PROBABILITY)))
-        chosen = np.equal.outer(self.estimator_.predict(X), range(self.labels_.max() + 1))
+        predicted = self.estimator_.predict(X)
+        chosen = np.equal.outer(predicted, range(self.labels_.max() + 1))
+        if not chosen.any(axis=-1).all():
+            raise ValueError(f"predict gave {predicted}, but must give one of the labels")
         return np.asarray(chosen, dtype=np.float64)

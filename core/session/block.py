@@ -2,6 +2,7 @@
 
 from collections import deque
 
+from somatwin.core.errors import DecoderError
 from somatwin.core.events import Trial
 from somatwin.core.messages import Screen
 from somatwin.core.paradigms.base import BlockPlan, Evidence, Verdict
@@ -15,6 +16,8 @@ class Block:
         self.target_stimuli = 0
         self.ran_out = False
         """Whether the trial ended for lack of stimuli, before the decoder was content."""
+        self.breakdown = ""
+        """Why the decoder cannot go on. The trial then never ends."""
         self._codes = deque(plan.codes)
         self._evidence = evidence
         self._arrange = plan.arrange
@@ -50,14 +53,20 @@ class Block:
     def settle(self, settlement: Settlement) -> Trial | None:
         """The trial, if this stimulus ends it."""
         self._awaited.popleft()
-        if self._evidence is None or self._trial is not None:
-            return None
+        if self._evidence and self._trial is None and not self.breakdown:
+            try:
+                return self._weigh(settlement, self._evidence)
+            except DecoderError as error:
+                self.breakdown = str(error)
+        return None
+
+    def _weigh(self, settlement: Settlement, evidence: Evidence) -> Trial | None:
         verdict = None
         if settlement.epoch_uv is not None:
-            verdict = self._evidence.add(settlement.outcome.stimulus.code, settlement.epoch_uv)
+            verdict = evidence.add(settlement.outcome.stimulus.code, settlement.epoch_uv)
         if verdict or not (self._awaited or self.wants_stimulus()):
             self.ran_out = verdict is None
-            self._trial = self._as_trial(verdict or self._evidence.conclude(), settlement.time_ns)
+            self._trial = self._as_trial(verdict or evidence.conclude(), settlement.time_ns)
         return self._trial
 
     def _as_trial(self, verdict: Verdict | None, decided_ns: int) -> Trial:

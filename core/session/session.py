@@ -1,11 +1,12 @@
 """The session: practice, calibration, training and test, driven one input at a time."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from typing import assert_never
 
-from somatwin.core.errors import MisuseError, UnsafePulseError
+from somatwin.core.errors import DecoderError, MisuseError, UnsafePulseError
 from somatwin.core.events import BlockEnd, CountNote, Event, Phase, PhaseChange
 from somatwin.core.messages import (
     Action,
@@ -95,7 +96,9 @@ class Session:
     @property
     def leaning(self) -> Sequence[float] | None:
         """Where the evidence of the latest trial points. It is worked out only when asked for."""
-        return self._evidence.leaning() if self._evidence else None
+        with suppress(DecoderError):  # to look must not change how the session goes
+            return self._evidence.leaning() if self._evidence else None
+        return None
 
     def handle(self, message: Input) -> list[Command]:
         """The commands to carry out, in order. After `Stop` there are none."""
@@ -138,7 +141,9 @@ class Session:
         due_ns = self._timer_ns
         if due_ns is None or self._now_ns < due_ns:
             return  # it was set in a step that has since been left
-        if self._steps.state is Step.STIMULATING:
+        if self._block.breakdown:
+            self._change_phase(Trigger.FAULT, self._block.breakdown)
+        elif self._steps.state is Step.STIMULATING:
             self._on_stimulus_due(due_ns)
         elif self._steps.state is Step.NO_SIGNAL:
             self._look_for_signal()

@@ -132,4 +132,4 @@ def _own_traits(
             "frequency_hz": max(3.0, traits.normal(subject.alpha.frequency_hz, spread.alpha_hz)),
         }
     )
-    return background, alpha, subject.blinks_per_minute * mean_one_factor(spread.blink_rate, traits)
+    return background, alpha, subject.blinks_per_minute * mean_one_factor(spread.blinks, traits)

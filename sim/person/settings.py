@@ -55,7 +55,7 @@ class DifferenceSettings(Settings):
     """Of the logarithm of alpha's size."""
     alpha_hz: float = Field(0.8, ge=0, le=2)
     """Of alpha's frequency."""
-    blink_rate: float = Field(0.6, ge=0, le=2)
+    blinks: float = Field(0.6, ge=0, le=2)
     """Of the logarithm of the blink rate."""
 
 

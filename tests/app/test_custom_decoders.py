@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
+from sklearn.base import BaseEstimator
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.dummy import DummyClassifier
 from sklearn.ensemble import RandomForestClassifier
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
@@ -119,9 +120,69 @@ def test_a_classifier_that_cannot_learn_fails_the_session_and_keeps_its_calibrat
     assert somatwin.inspect(tmp_path).events
 
 
-def test_what_is_no_classifier_is_refused_before_the_session():
+@pytest.mark.parametrize(
+    "wrong",
+    [StandardScaler(), LinearRegression(), make_pipeline(LinearRegression()), LogisticRegression],
+)
+def test_what_is_no_classifier_is_refused_before_the_session(wrong):
     with pytest.raises(somatwin.InputError, match="must be a scikit-learn classifier"):
-        somatwin.run("tactile-short", decoder=StandardScaler())
+        somatwin.run("tactile-short", decoder=wrong)
+
+
+def test_a_function_is_to_be_called_first():
+    with pytest.raises(somatwin.InputError, match=r"that lda\(\) returns"):
+        somatwin.run("tactile-short", decoder=lda)
+
+
+class Guesser(BaseEstimator):
+    """It answers `label`, and raises an error after `lasts` questions."""
+
+    def __init__(self, label=0, lasts=np.inf):
+        self.label, self.lasts = label, lasts
+
+    def fit(self, X, y):
+        self.asked_ = 0
+        return self
+
+    def predict(self, X):
+        self.asked_ += 1
+        if self.asked_ > self.lasts:
+            raise FloatingPointError("worn out")
+        return np.full(len(X), self.label)
+
+
+def test_a_prediction_that_is_no_label_is_refused():
+    result = somatwin.run("ssvep-short", decoder=Guesser(label=0.3))
+    assert "must give one of the labels" in result.reason
+
+
+@pytest.mark.parametrize("paradigm", ["tactile", "matrix-speller", "ssvep"])
+def test_a_classifier_that_breaks_down_in_the_test_fails_the_session(paradigm, tmp_path):
+    name, own = f"{paradigm}-short", Guesser(lasts=3)
+    result = somatwin.run(name, overrides=TEN, decoder=own, out=tmp_path)
+    assert result.status == "failed"
+    assert "failed on an epoch: FloatingPointError('worn out')" in result.reason
+    assert (tmp_path / "report.html").exists()
+    assert somatwin.replay(tmp_path, decoder=own).digest == result.digest
+    (failure,) = somatwin.stress(name, overrides=TEN, decoder=own).failures
+    assert "worn out" in failure.problem
+
+
+def test_a_sweep_numbers_classifiers_that_print_alike():
+    kinds = [make_pipeline(FunctionTransformer(lambda X, n=n: X[:, n]), lda()) for n in (0, 1)]
+    result = somatwin.sweep("tactile-short", subjects=1, vary={"decoder.kind": kinds}, jobs=1)
+    first, second = (cell.settings["decoder.kind"] for cell in result.cells)
+    assert second == first.replace(">", " 2>")
+
+
+def test_a_sweep_resumes_only_with_the_same_code(tmp_path, monkeypatch):
+    def sweep():
+        return somatwin.sweep("ssvep-short", subjects=2, decoder=Guesser(), jobs=1, out=tmp_path)
+
+    assert sweep().runs == sweep().runs
+    monkeypatch.setattr(Guesser, "predict", lambda self, X: np.ones(len(X)))
+    with pytest.raises(somatwin.InputError, match="now decides otherwise"):
+        sweep()
 
 
 @pytest.mark.usefixtures("installed")

@@ -39,7 +39,7 @@ def test_a_later_test_has_new_noise_and_a_folder_that_stands_alone(cli, trained,
     ended = cli(
         "run", *options, "--model", tmp_path / "model.npz", "--out", tmp_path / "later", "--json"
     )
-    assert ended.json["confidence"]["level"] == 0.999
+    assert ended.json["confident"]["level"] == 0.999
     (tmp_path / "model.npz").unlink()
     first, later = (
         open_run(p).recording.read(0, 100) for p in (trained / "sequential", tmp_path / "later")

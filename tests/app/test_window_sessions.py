@@ -102,7 +102,7 @@ def test_without_an_effect_strong_alpha_makes_no_trial_sure():
     alpha = {"rms_uv": 20, "frequency_hz": 10}
     overrides = {"subject.alpha": alpha, "subject.differences.alpha_hz": 0, **_windows.NO_EFFECT}
     result = somatwin.run("ssvep", overrides=overrides)
-    assert result.confidence.reached == 0
+    assert result.confident.trials == 0
     assert result.accuracy_ci[0] < result.chance
 
 

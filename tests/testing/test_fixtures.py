@@ -39,11 +39,20 @@ def test_a_paradigm_can_be_asked_for():
 
 
 def test_the_invariants_watch_a_plain_run(monkeypatch):
-    scenario = somatwin.load_scenario("tactile-short", {"host.late_rate": 0.3})
+    scenario = somatwin.load_scenario("tactile-short", {"host.late_timer_rate": 0.3})
     assert somatwin.run(scenario, observers=invariants(scenario)).passed
     monkeypatch.setattr(pacing, "_SLACK", 100)
     with pytest.raises(somatwin.InvariantError, match="no stimulus is retried or caught up: at"):
         somatwin.run(scenario, observers=invariants(scenario))
+
+
+def test_the_invariants_need_the_runs_overrides():
+    fewer = {"protocol.test.trials": 1}
+    assert somatwin.run(
+        "ssvep-short", overrides=fewer, observers=invariants("ssvep-short", overrides=fewer)
+    ).passed
+    with pytest.raises(somatwin.InvariantError, match=r"finished after .* 1 of \d+ in the test"):
+        somatwin.run("ssvep-short", overrides=fewer, observers=invariants("ssvep-short"))
 
 
 def test_the_invariants_allow_for_a_saved_model(tmp_path):
@@ -60,14 +69,16 @@ def test_the_emulated_rig_serves_a_program_and_a_session(emulated_rig):
 
     commands = []
     result = emulated_rig.run(
-        overrides={"operator.stop_at_s": 2.5, "host.late_rate": 0.5},
+        overrides={"operator.stop_at_s": 2.5, "host.late_timer_rate": 0.5},
         observers=[lambda _, given: commands.extend(given)],
     )
     meanings = [frame["meaning"] for frame in emulated_rig.frames()]
     pulses = sum(isinstance(command, Stimulate) for command in commands)
     assert (result.status, meanings[-1]) == ("stopped", "safe")
     assert sum("mA" in meaning for meaning in meanings) == pulses > 0
-    assert result.warnings == ("only the simulator has these faults, so none came: host.late_rate",)
+    assert result.warnings == (
+        "only the simulator has these faults, so none came: host.late_timer_rate",
+    )
 
 
 def test_an_emulated_rig_never_holds_a_real_device():

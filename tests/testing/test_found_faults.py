@@ -36,7 +36,7 @@ def test_a_stale_backlog_is_not_taken_for_lost_samples(simulated_rig):
 def test_a_step_is_not_taken_for_drift(simulated_rig):
     others = {
         "amplifier.clock_error_ppm": -2840,
-        "host": {"late_rate": 0.388, "late_ms": 7.53},
+        "host": {"late_timer_rate": 0.388, "max_late_ms": 7.53},
         "operator.pauses": [{"at_s": 6.186, "for_s": 0.0583}],
     }
     result = simulated_rig.run("ssvep-short", seed=93, overrides=step(6.514, 48) | others)

@@ -7,7 +7,10 @@ from pathlib import Path
 import pytest
 
 import somatwin
+from somatwin.core.events import Rejection
 from somatwin.core.session import ledger, pacing
+from somatwin.core.session.session import Session
+from somatwin.core.signal.epochs import EpochMaker
 from somatwin.studies.stress.shrinking import shrink
 
 ROOT = Path(__file__).parents[2]
@@ -33,8 +36,9 @@ def test_a_session_depends_on_its_seed_alone():
 
 
 def test_an_invariant_that_was_never_tested_is_skipped_not_passed():
-    checks = somatwin.stress("ssvep-short", repeat=True).checks
+    checks = somatwin.stress("ssvep-short", reproduce=True).checks
     assert [check.status for check in checks if "pulses" in check.name] == ["skipped"] * 2
+    assert [check.status for check in checks if "gap" in check.name] == ["skipped"]
 
 
 def test_a_failure_prints_a_shrunk_scenario_that_repeats_it(cli, monkeypatch, tmp_path):
@@ -48,7 +52,7 @@ def test_a_failure_prints_a_shrunk_scenario_that_repeats_it(cli, monkeypatch, tm
     sections = [line.split(":")[0] for line in file.read_text().splitlines() if line[0] != " "]
     assert sections == ["extends", "host"]
 
-    command = found.out.split("To repeat it: somatwin ")[1].split()
+    command = found.out.split("To reproduce it: somatwin ")[1].split()
     again = cli(*command, "--json")
     assert (again.status, again.json["failures"][0]["problem"]) == (1, failure["problem"])
     monkeypatch.undo()
@@ -60,6 +64,44 @@ def test_a_crash_is_a_finding(monkeypatch):
     (failure,) = somatwin.stress(runs=1, jobs=1).failures
     assert (failure.invariant, failure.scenario_yaml.count("\n")) == ("nothing crashes", 1)
     assert "ZeroDivisionError" in failure.problem
+
+
+def test_a_changed_scenario_that_fails_is_printed_whole(monkeypatch, tmp_path):
+    monkeypatch.setattr(pacing, "_SLACK", 100)
+    scenario = somatwin.load_scenario("ssvep-short")
+    changed = {"protocol.test.trials": 3}
+    (failure,) = somatwin.stress(scenario, overrides=changed, runs=8, jobs=1).failures
+    (file := tmp_path / "failure.yaml").write_text(failure.scenario_yaml)
+    assert somatwin.load_scenario(file).protocol.test.trials == 3
+    assert (
+        somatwin.stress(file, seed=failure.seed, reproduce=True).failures[0].problem
+        == failure.problem
+    )
+
+
+def test_a_training_that_never_ends_is_a_finding(monkeypatch):
+    monkeypatch.setattr(Session, "_on_model", lambda self, model: None)
+    (failure,) = somatwin.stress("ssvep-short", reproduce=True).failures
+    assert "nothing has happened for" in failure.problem
+
+
+def test_a_long_training_is_none():
+    long = {"operator.training_s": 700}
+    assert somatwin.stress("ssvep-short", overrides=long, reproduce=True).passed
+
+
+@pytest.mark.parametrize("verdict", [Rejection.BLINK, Rejection.AMPLITUDE, Rejection.FLAT, None])
+def test_a_wrong_verdict_on_size_is_a_finding(monkeypatch, verdict):
+    monkeypatch.setattr(EpochMaker, "_rejection", lambda *_: verdict)
+    blinks = {"subject.blinks_per_minute": 20, "subject.blink_uv": 300}
+    (failure,) = somatwin.stress("tactile-short", overrides=blinks, reproduce=True).failures
+    assert failure.invariant == "the thresholds alone reject by size"
+
+
+@pytest.mark.parametrize("size", [1, 5, 10, 20, 50, 100])
+def test_a_faint_artifact_is_a_cause_for_a_missed_onset(size):
+    faint = {"electrodes.artifact_uv_per_ma": size}
+    assert somatwin.stress("tactile-short", overrides=faint, reproduce=True).failures == []
 
 
 def test_shrinking_drops_keys_and_list_items():
@@ -74,7 +116,9 @@ def test_shrinking_drops_keys_and_list_items():
     [
         (["--runs", 0], "--runs is 0"),
         (["--seed", -1], "at least 0"),
-        (["--repeat"], "--repeat needs the scenario"),
+        (["--reproduce"], "--reproduce needs the scenario"),
+        (["--set", "protocol.test.trials=2"], "name the scenario"),
+        (["tactile-short", "--set", "stimulator.drop_rate=1"], "does not finish even without"),
         (["tactile-shrot"], "Did you mean tactile-short?"),
     ],
 )

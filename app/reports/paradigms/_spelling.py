@@ -6,7 +6,7 @@ from contextlib import suppress
 from threadpoolctl import threadpool_limits
 
 from somatwin.config.scenario import Scenario
-from somatwin.core.errors import TrainingError
+from somatwin.core.errors import DecoderError, TrainingError
 from somatwin.core.paradigms.spelling.evaluation import cross_validate
 from somatwin.core.paradigms.spelling.paradigm import SpellingParadigm, chance_level
 from somatwin.core.session.session import Session
@@ -27,7 +27,7 @@ def sections(session: Session, scenario: Scenario) -> Iterator[Section]:
     if session.history.trials:
         yield _letter_times(session)
     if session.model and len(calibration.codes):
-        with suppress(TrainingError), threadpool_limits(1):
+        with suppress(TrainingError, DecoderError), threadpool_limits(1):
             spelt = cross_validate(decoding, calibration, _FOLDS)
             targets, choices = [s.target for s in spelt], [s.verdict.choice for s in spelt]
             section = repetition_section(

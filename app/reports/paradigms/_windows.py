@@ -59,14 +59,14 @@ def analysis_page(result: WindowResult, sections: Iterable[Section]) -> str:
         result=result,
         summary=summary,
         confusion_map=confusion_map(result.confusion, names),
-        by_length=_accuracy_by_length(result) if len(result.accuracy_by_length) > 1 else None,
+        by_length=_accuracy_by_length(result) if len(result.by_length) > 1 else None,
         sections=list(sections),
     )
 
 
 def _accuracy_by_length(result: WindowResult) -> Figure:
     figure, axes = canvas.single_panel()
-    seconds, accuracies = np.transpose(result.accuracy_by_length)
+    seconds, accuracies = np.transpose([(one.length_s, one.accuracy) for one in result.by_length])
     axes.plot(seconds, 100 * accuracies, "o-", color=canvas.BLUE, label="held-out trials")
     axes.axhline(100 * result.chance, color=canvas.GREY, linestyle="--", label="chance")
     axes.set(xlabel="seconds of the window", ylabel="accuracy, %", xlim=(0, None), ylim=(0, 103))

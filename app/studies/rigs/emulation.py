@@ -31,7 +31,7 @@ _SIMULATED_ONLY = (
     "amplifier.clock_steps",
     "amplifier.repeated_block_rate",
     "amplifier.nan_block_rate",
-    "host.late_rate",
+    "host.late_timer_rate",
 )
 
 

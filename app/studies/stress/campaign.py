@@ -2,15 +2,17 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from random import Random
+from typing import Any
 
+from somatwin.config.custom_decoders import Estimator, with_decoder
 from somatwin.config.document import Document
 from somatwin.config.layers import Source
-from somatwin.config.scenario import as_yaml, list_scenarios, load_scenario
+from somatwin.config.scenario import Scenario, as_yaml, list_scenarios, load_scenario
 from somatwin.core.errors import InputError, InvariantError
 from somatwin.core.progress import Progress, unreported
 from somatwin.core.seeding import check_seed
@@ -38,7 +40,7 @@ class StressFailure:
     problem: str
     seed: int
     scenario_yaml: str
-    """With only the faults that it takes. `stress --repeat` runs it with that seed."""
+    """With only the faults that it takes. `stress --reproduce` runs it with that seed."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,9 +61,16 @@ class StressResult(Result):
 
 @dataclass(frozen=True)
 class _Case:
-    scenario: str
+    base: Scenario
+    source: str | None
+    """The name or file that gives `base`, if one does."""
     seed: int
     overrides: Overrides
+
+    def to_yaml(self) -> str:
+        if self.source is None:
+            return load_scenario(self.base, self.overrides).to_yaml()
+        return as_yaml(Document({"extends": self.source}).overridden(self.overrides).values)
 
 
 @dataclass(frozen=True)
@@ -69,17 +78,20 @@ class _Findings:
     case: _Case
     cases: dict[str, int] = field(default_factory=dict)
     ending: str | None = None
+    reason: str = ""
     trials: int = 0
     broken: str | None = None
     problem: str = ""
 
 
 def stress(
-    scenario: Source | None = None,
+    scenario: Scenario | Source | None = None,
     *,
     runs: int = 200,
     seed: int = 0,
-    repeat: bool = False,
+    overrides: Mapping[str, Any] | None = None,
+    decoder: str | Estimator | None = None,
+    reproduce: bool = False,
     jobs: int | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: Progress = unreported,
@@ -87,44 +99,58 @@ def stress(
     """Simulate sessions under random faults, and check the invariants at every step.
 
     Without a `scenario`, the sessions are short ones of every paradigm and decoder. A session
-    depends on its seed alone. With `repeat`, the scenario runs once, with no faults but its own.
-    `out` is a new folder for the result and the scenario of each failure.
+    depends on its seed alone. With `reproduce`, the scenario runs once, with no faults but its
+    own. `out` is a new folder for the result and the scenario of each failure.
     """
     check_seed(seed)
     check_jobs(jobs)
     if not 1 <= runs <= MAX_RUNS:
         raise InputError(f"--runs is {runs}, but must be 1 to {MAX_RUNS}.")
-    source = None if scenario is None else _from_anywhere(scenario)
-    if repeat and source is None:
-        raise InputError("--repeat needs the scenario that a failure printed, as a file.")
+    overrides = with_decoder(overrides, decoder)
+    if scenario is None and reproduce:
+        raise InputError("--reproduce needs the scenario that a failure printed, as a file.")
+    if scenario is None and overrides:
+        raise InputError("each paradigm has keys of its own, so name the scenario to change.")
+    own = None if scenario is None else _own_case(scenario, overrides, seed)
+    undisturbed = own and _try(own)
+    if undisturbed and undisturbed.reason and not reproduce:
+        raise InputError(
+            f"with seed {seed} the scenario does not finish even without added faults, so the "
+            f"campaign would test little: {undisturbed.reason}. --reproduce runs it as it is."
+        )
     if out is not None:
         claim_folder(Path(out))
-    seeds = range(seed, seed + (1 if repeat else runs))
-    tasks = [partial(_try_seed, source, one, repeat=repeat) for one in seeds]
-    result = _summarize(run_all(tasks, jobs, progress), seed)
+    if undisturbed and (reproduce or undisturbed.broken):
+        findings = [undisturbed]
+    else:
+        tasks = [partial(_try_seed, own, one) for one in range(seed, seed + runs)]
+        findings = run_all(tasks, jobs, progress)
+    result = _summarize(findings, seed)
     if out is not None:
         _save(result, Path(out))
     return result
 
 
-def _from_anywhere(scenario: Source) -> str:
-    """A name or path that holds in a worker, and in a failure's file in another folder."""
-    CheckedSession(load_scenario(scenario), "", 0)  # wrong input is no finding
-    return str(scenario if scenario in list_scenarios() else Path(scenario).absolute())
+def _own_case(scenario: Scenario | Source, overrides: Overrides, seed: int) -> _Case:
+    base = load_scenario(scenario, overrides)
+    if overrides or isinstance(scenario, Scenario):
+        return _Case(base, None, seed, {})
+    # A failure's file may lie in another folder.
+    source = scenario if scenario in list_scenarios() else Path(scenario).absolute()
+    return _Case(base, str(source), seed, {})
 
 
-def _try_seed(source: str | None, seed: int, *, repeat: bool) -> _Findings:
+def _try_seed(own: _Case | None, seed: int) -> _Findings:
     rng = Random(seed)
-    if source is None:
-        source, scenario = [*short_scenarios().items()][seed % len(short_scenarios())]
-        overrides = draw_decoder(rng, scenario) | draw_faults(rng, scenario)
-    else:
-        overrides = {} if repeat else draw_faults(rng, load_scenario(source))
-    return _try(_Case(source, seed, overrides))
+    if own:
+        return _try(replace(own, seed=seed, overrides=draw_faults(rng, own.base)))
+    name, base = [*short_scenarios().items()][seed % len(short_scenarios())]
+    return _try(_Case(base, name, seed, draw_decoder(rng, base) | draw_faults(rng, base)))
 
 
 def _try(case: _Case) -> _Findings:
-    session = CheckedSession(load_scenario(case.scenario, case.overrides), case.scenario, case.seed)
+    """Wrong input raises, as it is no finding."""
+    session = CheckedSession(load_scenario(case.base, case.overrides), "", case.seed)
     try:
         result = session.run()
         result.to_json()  # it refuses a figure that is not a number
@@ -133,7 +159,7 @@ def _try(case: _Case) -> _Findings:
     except Exception as error:
         return _Findings(case, broken=_NO_CRASH, problem=repr(error))
     cases = {one.NAME: one.cases for one in session.invariants} | {REPLAY_AGREES: 1, _NO_CRASH: 1}
-    return _Findings(case, cases, result.status.value, result.trials)
+    return _Findings(case, cases, result.status.value, result.reason, result.trials)
 
 
 def _summarize(findings: Sequence[_Findings], seed: int) -> StressResult:
@@ -169,9 +195,10 @@ def _shrunk(found: _Findings) -> StressFailure:
         return _try(replace(case, overrides=overrides))
 
     needed = shrink(case.overrides, lambda fewer: with_only(fewer).broken == found.broken)
-    document = Document({"extends": case.scenario}).overridden(needed)
     problem = with_only(needed).problem or f"{found.problem}; a second try did not repeat it"
-    return StressFailure(found.broken, problem, case.seed, as_yaml(document.values))
+    return StressFailure(
+        found.broken, problem, case.seed, replace(case, overrides=needed).to_yaml()
+    )
 
 
 def _save(result: StressResult, folder: Path) -> None:

@@ -54,7 +54,7 @@ class CheckedSession:
         """The world asks this even when the session has gone quiet, so a hang shows here."""
         for invariant in self.invariants:
             if isinstance(invariant, SessionEnds):
-                invariant.check_moving(self._world.now_ns)
+                invariant.check_moving(self._world.now_ns, self._plan.scenario.operator.training_s)
         return False
 
 

@@ -84,8 +84,8 @@ _FAULTS: tuple[tuple[float, Callable[[_Draws], Overrides]], ...] = (
     (
         0.3,
         lambda draw: {
-            "host.late_rate": draw.number(0.02, 0.5),
-            "host.late_ms": draw.number(5, 3000),
+            "host.late_timer_rate": draw.number(0.02, 0.5),
+            "host.max_late_ms": draw.number(5, 3000),
         },
     ),
     (0.15, lambda draw: {"electrodes.saturations_per_minute": draw.number(0.5, 20)}),

@@ -36,7 +36,7 @@ def run_person(cell: int, scenario: Scenario, seed: int) -> SweepRun:
         return SweepRun(cell=cell, seed=seed, error=f"{type(error).__name__}: {error}")
     if result.reason or result.accuracy is None:
         return SweepRun(cell=cell, seed=seed, error=result.reason or "no trial was completed")
-    sure = result.confidence
+    sure = result.confident
     return SweepRun(
         cell=cell,
         seed=seed,
@@ -49,7 +49,7 @@ def run_person(cell: int, scenario: Scenario, seed: int) -> SweepRun:
         itr_wolpaw=result.itr_wolpaw or 0.0,
         itr_wolpaw_with_pauses=result.itr_wolpaw_with_pauses or 0.0,
         rejected_share=result.stimuli.rejected_share or 0.0,
-        confident_trials=sure.reached if sure else None,
+        confident_trials=sure.trials if sure else None,
         confident_correct=sure.correct if sure else None,
         digest=result.digest,
     )

@@ -4,17 +4,19 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, fields
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from somatwin.config.custom_decoders import KIND_KEY, Estimator, as_kind, with_decoder
+from somatwin.config.custom_decoders import KIND_KEY, Estimator, as_distinct_kinds, with_decoder
 from somatwin.config.layers import Source
 from somatwin.config.scenario import DEFAULT_SCENARIO, Scenario, scenario_name
 from somatwin.core.errors import InputError
+from somatwin.core.paradigms.study import CustomKind
 from somatwin.core.progress import Progress, unreported
 from somatwin.studies.background import background_warnings
-from somatwin.studies.parallel import as_finished, as_finished_on_cluster, check_jobs
+from somatwin.studies.parallel import as_finished, as_finished_on_cluster, check_jobs, run_all
 from somatwin.studies.result import save_result
 from somatwin.studies.sweeps.grid import GridCell, make_grid
 from somatwin.studies.sweeps.journal import Journal
@@ -47,7 +49,7 @@ def sweep(
     """
     overrides, vary = with_decoder(overrides, decoder), dict(vary or {})
     if isinstance(vary.get(KIND_KEY), list | tuple):
-        vary[KIND_KEY] = [as_kind(kind) for kind in vary[KIND_KEY]]
+        vary[KIND_KEY] = list(as_distinct_kinds(vary[KIND_KEY]))
     grid = make_grid(scenario, vary, overrides)
     _check_counts(subjects, seed, len(grid))
     check_jobs(jobs)
@@ -63,6 +65,7 @@ def sweep(
         if cell.scenario
     }
     runs = {(run.cell, run.seed): run for run in journal.finished()} if journal else {}
+    _check_same_decoders(grid, list(runs.values()), out)
     tasks = [task for key, task in planned.items() if key not in runs]
     progress(len(runs) / len(planned))
     results = as_finished_on_cluster(tasks, scheduler) if scheduler else as_finished(tasks, jobs)
@@ -88,6 +91,24 @@ def sweep(
     if out is not None:
         _save(result, overrides, Path(out))
     return result
+
+
+def _check_same_decoders(
+    grid: Sequence[GridCell], finished: Sequence[SweepRun], out: str | os.PathLike[str] | None
+) -> None:
+    """A custom decoder's name says nothing of its code, so one run of its cell is done again."""
+    for position, cell in enumerate(grid):
+        if cell.scenario and isinstance(kind := cell.scenario.decoder.kind, CustomKind):
+            own = (run for run in finished if run.cell == position)
+            # Where it erred most, another decoder is least likely to decide the same.
+            worst = min(own, key=attrgetter("accuracy"), default=None)
+            if worst and run_all([partial(run_person, position, cell.scenario, worst.seed)], 1) != [
+                worst
+            ]:
+                raise InputError(
+                    f"{out}: {kind} now decides otherwise than in the runs saved there, and "
+                    "results are never mixed. Give --out a new folder."
+                )
 
 
 def _warnings(grid: Sequence[GridCell], runs: Sequence[SweepRun]) -> Iterator[str]:

@@ -52,7 +52,7 @@ class Measurement:
             "alpha": {"rms_uv": 0, "drift": 0},
             "blinks_per_minute": 0,
             "muscle_bursts_per_minute": 0,
-            "differences": dict.fromkeys(("background", "alpha", "alpha_hz", "blink_rate"), 0),
+            "differences": dict.fromkeys(("background", "alpha", "alpha_hz", "blinks"), 0),
         }
         if alpha := self.alpha:
             subject["alpha"]["rms_uv"] = round(alpha.rms_uv, 2)

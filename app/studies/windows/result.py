@@ -21,6 +21,12 @@ class PersonScore(Score):
 
 
 @dataclass(frozen=True)
+class LengthScore:
+    length_s: float
+    accuracy: float
+
+
+@dataclass(frozen=True)
 class EarlyStopping:
     """What a session would have made of the same trials."""
 
@@ -50,8 +56,8 @@ class WindowResult(AnalysisResult):
     """A row for each target; a column for each choice, and a last one for undecided."""
     window_s: tuple[float, float]
     people: list[PersonScore]
-    accuracy_by_length: list[tuple[float, float]]
-    """Seconds of the window and the accuracy on them. The best of these is a selection score."""
+    by_length: list[LengthScore]
+    """The accuracy on the start of the window. The best of these is a selection score."""
     early_stopping: EarlyStopping | None
 
     def summary(self) -> Summary:
@@ -123,7 +129,7 @@ def window_result(
         ],
         window_s=people[0].window_s,
         people=scores,
-        accuracy_by_length=list(zip(lengths_s, is_right.mean(axis=0).tolist(), strict=True)),
+        by_length=list(map(LengthScore, lengths_s, is_right.mean(axis=0).tolist())),
         early_stopping=_early_stopping(people, held_out) if stops_early else None,
     )
 

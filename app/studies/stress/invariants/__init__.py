@@ -3,7 +3,7 @@
 They are worked out from a session's inputs and commands, and share no code with the core.
 """
 
-from somatwin.studies.stress.invariants import accounts, epochs, safety
+from somatwin.studies.stress.invariants import accounts, epochs, safety, sizes
 
 ON_ANY_RIG = (
     safety.WithinLimits,
@@ -16,4 +16,10 @@ ON_ANY_RIG = (
     accounts.BlocksAddUp,
     accounts.SessionEnds,
 )
-AGAINST_THE_TRUTH = (epochs.NoGap, epochs.RightOnset, epochs.NoArtifact, epochs.RejectedForCause)
+AGAINST_THE_TRUTH = (
+    epochs.NoGap,
+    epochs.RightOnset,
+    epochs.NoArtifact,
+    sizes.RightSize,
+    epochs.RejectedForCause,
+)

@@ -118,15 +118,16 @@ class SessionEnds(Invariant):
             Phase.TEST: self.protocol.test.trials,
         }
         self._moved_ns: int | None = None
-        """None while it waits for the operator or for training."""
+        """None until it starts."""
         self._paused = self._training = False
         self._signal_ns = self._unanswered = 0
         self._told: Phase | None = None
 
-    def check_moving(self, now_ns: int) -> None:
+    def check_moving(self, now_ns: int, training_s: float) -> None:
         """For a runner to call, as a session that hangs gives an observer nothing to see."""
-        if self._moved_ns is not None and not (self._paused or self._training):
+        if self._moved_ns is not None and not self._paused:
             usual_s = self.protocol.screen.pause_s + self.protocol.interval_ms / 1000
+            usual_s += training_s if self._training else 0
             idle_s = (now_ns - self._moved_ns) / NS_PER_S
             self.require(idle_s < usual_s + _PATIENCE_S, f"nothing has happened for {idle_s:.0f} s")
 
@@ -152,7 +153,7 @@ class SessionEnds(Invariant):
                 self._count(event)
             case Stop(phase, reason):
                 self.cases += 1
-                self.require(self._is_true(phase), f"it ended as {phase} without cause ({reason})")
+                self.require(self._is_true(phase), self._untrue(phase, reason))
 
     def _count(self, event: object) -> None:
         match event:
@@ -167,6 +168,14 @@ class SessionEnds(Invariant):
                 return
         self._done[phase] += 1
         self.require(self._done[phase] <= self._planned[phase], f"the {phase} overran its plan")
+
+    def _untrue(self, ending: Phase, reason: str) -> str:
+        if ending is not Phase.FINISHED:
+            return f"it {ending}, which no device or operator explains: {reason}"
+        done = (
+            f"{self._done[one]} of {count} in the {one}" for one, count in self._planned.items()
+        )
+        return f"it finished after {', '.join(done)}"
 
     def _is_true(self, ending: Phase) -> bool:
         if self._told:

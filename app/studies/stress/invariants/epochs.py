@@ -19,6 +19,7 @@ _PULSE_ONSET_MS = 3
 _GROSS, _GROSS_LEAD_MS = 10, 100
 # How long the map between the clocks may take to follow a step.
 _CLOCK_RECOVERY_S = 5
+BY_SIZE = (Rejection.BLINK, Rejection.AMPLITUDE, Rejection.FLAT)
 
 
 class TruthInvariant(Invariant):
@@ -47,34 +48,38 @@ class TruthInvariant(Invariant):
         return self.processing.clock_tolerance_ms + unseen_ms
 
 
-class _OnAccepted(TruthInvariant):
-    CASES = "epochs"
-
+class OnOutcome(TruthInvariant):
     def see(self, item: Input | Command) -> None:
         match item:
-            case Record(Outcome(stimulus, onset_index, None)):
-                assert onset_index is not None
-                self.cases += 1
-                self.check(stimulus, onset_index)
+            case Record(Outcome(stimulus, onset_index, rejection)):
+                index = round(stimulus.commanded_index) if onset_index is None else onset_index
+                self.check(stimulus, index, rejection)
 
     @abstractmethod
-    def check(self, stimulus: Stimulus, onset_index: int) -> None: ...
+    def check(self, stimulus: Stimulus, onset_index: int, rejection: Rejection | None) -> None:
+        """Where no onset was found, the command stands in for it."""
 
 
-class NoGap(_OnAccepted):
-    NAME = "no accepted epoch across a gap"
+class NoGap(OnOutcome):
+    NAME, CASES = "no accepted epoch across a gap", "epochs across one"
 
-    def check(self, stimulus: Stimulus, onset_index: int) -> None:
-        gap = self.gap_reaching(onset_index, onset_index)
-        self.require(not gap, f"stimulus {stimulus.id} at {onset_index} lacks the samples {gap}")
+    def check(self, stimulus: Stimulus, onset_index: int, rejection: Rejection | None) -> None:
+        if gap := self.gap_reaching(onset_index, onset_index):
+            self.cases += 1
+            self.require(
+                bool(rejection), f"stimulus {stimulus.id} at {onset_index} lacks the samples {gap}"
+            )
 
 
-class RightOnset(_OnAccepted):
+class RightOnset(OnOutcome):
     """A pulse's is measured. Nothing shows when a cue came, so its onset is its command."""
 
-    NAME = "no accepted epoch with a wrong onset"
+    NAME, CASES = "no accepted epoch with a wrong onset", "epochs"
 
-    def check(self, stimulus: Stimulus, onset_index: int) -> None:
+    def check(self, stimulus: Stimulus, onset_index: int, rejection: Rejection | None) -> None:
+        if rejection:
+            return
+        self.cases += 1
         period_ms = 1000 / self.amplifier.rate_hz
         if self.has_pulses:
             pulse = self.world.truth.stimuli.get(stimulus.id)
@@ -90,25 +95,27 @@ class RightOnset(_OnAccepted):
         )
 
 
-class NoArtifact(_OnAccepted):
-    NAME = "no accepted epoch with a gross artifact"
+class NoArtifact(OnOutcome):
+    NAME, CASES = "no accepted epoch with a gross artifact", "epochs with one"
 
-    def check(self, stimulus: Stimulus, onset_index: int) -> None:
+    def check(self, stimulus: Stimulus, onset_index: int, rejection: Rejection | None) -> None:
         reject, epoch = self.processing.reject, self.processing.epoch_ms
         if reject is None:
-            self.cases -= 1
             return
-        start = onset_index + self.samples(max(reject.after_ms, epoch.start))
+        # An amplifier that starts out of range takes that for the electrode's offset.
+        start = max(1, onset_index + self.samples(max(reject.after_ms, epoch.start)))
         stop = onset_index + self.samples(epoch.end - _GROSS_LEAD_MS)
         gross_uv = _GROSS * max(reject.eeg_uv, reject.blink_uv)
         for one in self.world.truth.artifacts:
-            # An amplifier that starts out of range takes that for the electrode's offset.
-            if one.kind in ("blink", "saturation") and max(start, 1) <= one.peak_index < stop:
-                self.require(one.peak_uv < gross_uv, f"stimulus {stimulus.id} holds {one}")
+            is_gross = one.kind in ("blink", "saturation") and one.peak_uv >= gross_uv
+            if is_gross and start <= one.peak_index < stop:
+                self.cases += 1
+                self.require(bool(rejection), f"stimulus {stimulus.id} holds {one}")
+                return
 
 
 class RejectedForCause(TruthInvariant):
-    """Without this, a core that rejected everything would pass."""
+    """Without this and `RightSize`, a core that rejected everything would pass."""
 
     NAME, CASES = "no rejection without its cause", "rejections"
 
@@ -124,7 +131,7 @@ class RejectedForCause(TruthInvariant):
                 self._note_late_blocks(item)
             case Record(Outcome(stimulus, _, Rejection.INTERRUPTED)):
                 self._interrupted.append(stimulus.id)
-            case Record(Outcome(stimulus, _, rejection)) if rejection:
+            case Record(Outcome(stimulus, _, rejection)) if rejection and rejection not in BY_SIZE:
                 self.cases += 1
                 self.require(
                     self._has_cause(stimulus, rejection),
@@ -151,11 +158,16 @@ class RejectedForCause(TruthInvariant):
                 pulse = self.world.truth.stimuli.get(stimulus.id)
                 early_ms = self.map_error_ms if self._is_clock_upset(stimulus) else 0
                 inside_ms = _PULSE_ONSET_MS + early_ms, window_ms - self.map_error_ms
-                return pulse is None or not inside_ms[0] < pulse.latency_ms < inside_ms[1]
-            case Rejection.CLOCK_STEP:
-                return self._is_clock_upset(stimulus)
-            case _:  # the signal's own size decides, which the simulator's truth does not hold
-                return self.processing.reject is not None
+                came = pulse is not None and inside_ms[0] < pulse.latency_ms < inside_ms[1]
+                return not came or self._is_faint(stimulus)
+            case _:
+                return rejection is Rejection.CLOCK_STEP and self._is_clock_upset(stimulus)
+
+    def _is_faint(self, stimulus: Stimulus) -> bool:
+        pulse = self.paradigm.rig.pulses[self.paradigm.choices.stimuli[stimulus.code]]
+        electrodes, onset = self.world.settings.electrodes, self.processing.onset
+        peak_uv = electrodes.artifact_uv_per_ma * pulse.amplitude_ma * pulse.width_us / 250
+        return peak_uv < _GROSS * max(onset.min_uv, onset.min_ratio * electrodes.mains_uv)
 
     def _is_clock_upset(self, stimulus: Stimulus) -> bool:
         since_ns = stimulus.commanded_ns - ns_from_s(_CLOCK_RECOVERY_S)
