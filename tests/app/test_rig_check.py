@@ -18,8 +18,6 @@ from somatwin.core.messages import (
 from somatwin.studies.rig_check.procedure import Recording, judge
 from somatwin.studies.rig_check.script import Script
 
-pytestmark = pytest.mark.realtime
-
 SHORT = {"check": {"pulses": 12, "quiet_s": 1}}
 INJECTED = {"latency_ms": {"mean": 37, "sd": 1}, "clock_error_ppm": 400}
 FAILS = {
@@ -66,6 +64,7 @@ def measured(result):
     return {check.name: check.measured for check in result.checks}
 
 
+@pytest.mark.realtime
 def test_a_sound_rig_passes_and_its_latency_is_recovered(checked):
     result, frames, _ = checked[None].result()
     assert (result.failed, result.passed, result.simulated) == ([], True, True)
@@ -73,6 +72,7 @@ def test_a_sound_rig_passes_and_its_latency_is_recovered(checked):
     assert (sum(bool(frame.outputs) for frame in frames), frames[-1].raw) == (12, SAFE_FRAME)
 
 
+@pytest.mark.realtime
 def test_the_profile_is_a_scenario_with_the_rigs_timing(checked):
     result, _, folder = checked[None].result()
     scenario = somatwin.load_scenario(folder / "profile.yaml")
@@ -81,11 +81,13 @@ def test_the_profile_is_a_scenario_with_the_rigs_timing(checked):
     assert "comes from emulators" in (folder / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.realtime
 def test_a_pass_lets_a_real_stimulator_run(checked):
     result = checked["as if real"].result()
     assert (result.status, result.simulated, result.stimuli.detected) == ("finished", False, 2)
 
 
+@pytest.mark.realtime
 @pytest.mark.parametrize("fault", FAILS)
 def test_a_planted_fault_fails_by_name(checked, fault):
     result, _, _ = checked[fault].result()

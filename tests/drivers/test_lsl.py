@@ -145,5 +145,5 @@ def test_markers_tell_of_pulses_and_decisions_at_their_own_time(pylsl):
 
 def test_the_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "pylsl", None)
-    with pytest.raises(InputError, match="`lsl` extra"):
+    with pytest.raises(InputError, match="the extra 'lsl'"):
         import_pylsl()
