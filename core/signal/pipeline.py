@@ -39,6 +39,8 @@ class _Awaited:
     stimulus_id: int
     index: int
     onset_index: int | None
+    result: EpochResult | None = None
+    """If it was settled ahead of its turn."""
 
 
 class EpochPipeline:
@@ -112,13 +114,17 @@ class EpochPipeline:
         return [special.get(name, eeg) for name in self._montage.channels]
 
     def _skip_to(self, index: int) -> None:
-        # All that is still awaited reaches into the gap, so the signal before it is of no use.
+        # The signal before the gap is let go. An epoch behind the first may lie whole in it.
+        for awaited in self._awaited:
+            awaited.result = self._settle(awaited)
         self._signal = self._signal[:0]
         self._end = index
         self._first = index + self._gap_margin
 
     def _settle(self, awaited: _Awaited) -> EpochResult | None:
         """The result for `awaited`, or None while it needs more samples."""
+        if awaited.result:
+            return awaited.result
         if awaited.onset_index is None:
             start = awaited.index + self._find_onset.start
             stop = awaited.index + self._find_onset.stop

@@ -27,6 +27,18 @@ def test_the_signal_of_a_stimulus_that_is_placed_before_an_earlier_one_is_kept(s
     assert result.stimuli.rejected["signal_gap"] == 0
 
 
+def test_a_gap_spares_the_whole_epoch_that_waits_behind_a_misplaced_one(simulated_rig):
+    steps = [(28.032, -197), (47.037, -613), (105.283, -1310)]
+    amplifier = {
+        "lost_block_rate": 0.00295,
+        "nan_block_rate": 0.0219,
+        "jitter_ms": 25.7,
+        "clock_steps": [{"at_s": at_s, "by_ms": by_ms} for at_s, by_ms in steps],
+    }
+    overrides = {"amplifier": amplifier}
+    assert simulated_rig.run("auditory-speller-short", seed=615, overrides=overrides).passed
+
+
 def test_a_stale_backlog_is_not_taken_for_lost_samples(simulated_rig):
     stalls = {"amplifier": {"stalls_per_minute": 11.2, "stall_s": 8.1}}
     rejected = simulated_rig.run("ssvep-short", seed=288, overrides=stalls).stimuli.rejected
