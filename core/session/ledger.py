@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections import deque
 from dataclasses import dataclass, replace
+from math import inf
 
 from somatwin.core.arrays import Floats
 from somatwin.core.clock import ClockMap
@@ -45,8 +46,11 @@ class Ledger:
     def is_balanced(self) -> bool:
         return not self._open
 
+    def silence_ns(self, now_ns: int) -> float:
+        return now_ns - self._arrivals[-1][1] if self._arrivals else inf
+
     def has_signal(self, now_ns: int) -> bool:
-        return bool(self._arrivals) and now_ns - self._arrivals[-1][1] < MAX_SILENCE_NS
+        return self.silence_ns(now_ns) < MAX_SILENCE_NS
 
     def open(self, code: int, phase: Phase, block: int, target: int, now_ns: int) -> Stimulus:
         index = self._clock.index_at(now_ns)

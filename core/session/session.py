@@ -287,9 +287,11 @@ class Session:
 
     def _look_for_signal(self) -> None:
         timeout_s = self._timing.signal_timeout_s
+        # Between two looks that are late, the signal may have come and gone.
+        waited_ns = min(self._now_ns - self._step_began_ns, self._ledger.silence_ns(self._now_ns))
         if self._ledger.has_signal(self._now_ns):
             self._change_step(Trigger.SIGNAL_BACK)
-        elif self._now_ns - self._step_began_ns >= ns_from_s(timeout_s):
+        elif waited_ns >= ns_from_s(timeout_s):
             self._change_phase(
                 Trigger.FAULT, f"the amplifier sent nothing for over {timeout_s:g} s"
             )

@@ -55,6 +55,15 @@ def test_a_step_is_not_taken_for_drift(simulated_rig):
     assert result.stimuli.rejected["clock_step"] == 1  # the one that the step fell into
 
 
+def test_signal_that_came_between_two_late_timers_puts_off_the_timeout(simulated_rig):
+    overrides = {
+        "amplifier": {"stalls_per_minute": 6.19, "stall_s": 10.1},
+        "host": {"late_timer_rate": 0.167, "max_late_ms": 2720},
+    }
+    result = simulated_rig.run("motor-imagery-short", seed=4287, overrides=overrides)
+    assert result.signal_seconds > 13
+
+
 @pytest.mark.parametrize("key", ["operator.stop_at_s", "amplifier.unplug_at_s"])
 def test_a_session_that_ends_before_any_signal_has_a_result(simulated_rig, key):
     result = simulated_rig.run(overrides={key: 0})
