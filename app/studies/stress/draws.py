@@ -65,7 +65,8 @@ def _pauses(draw: _Draws) -> Overrides:
 _FAULTS: tuple[tuple[float, Callable[[_Draws], Overrides]], ...] = (
     (0.3, _latency_spikes),
     (0.3, lambda draw: {"stimulator.drop_rate": draw.number(0.02, 0.6)}),
-    (0.2, lambda draw: {"stimulator.lost_reply_rate": draw.number(0.02, 0.6)}),
+    # It takes a high rate for several in a row to be lost.
+    (0.2, lambda draw: {"stimulator.lost_reply_rate": draw.number(0.1, 0.9)}),
     (0.08, lambda draw: {"stimulator.unplug_at_s": draw.moment_s()}),
     (0.25, lambda draw: {"amplifier.lost_block_rate": draw.number(0.0005, 0.05)}),
     (0.3, lambda draw: {"amplifier.repeated_block_rate": draw.number(0.005, 0.3)}),
