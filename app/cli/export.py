@@ -35,6 +35,6 @@ def export(
         Line("Format", result.format.upper()),
         Line("Signal", f"{minutes:.1f} min", f"{origin}, at {result.rate_hz:g} Hz"),
         Line("Channels", str(len(result.channels)), ", ".join(result.channels)),
-        Line("Pulses", str(sum(result.events.values())), "with a detected onset"),
+        Line("Stimuli", str(sum(result.events.values())), "with a known onset"),
     ]
     display.print_figures(result.path, lines)

@@ -64,9 +64,8 @@ class Scope:
         self._filter_waiting()
         indexes = np.arange(start, stop)
         values_uv = self._ring_uv[indexes % len(self._ring_uv)]
-        values_uv[(indexes < max(0, self.end - len(self._ring_uv))) | (indexes >= self.end)] = (
-            np.nan
-        )
+        oldest = max(0, self.end - len(self._ring_uv))
+        values_uv[(indexes < oldest) | (indexes >= self.end)] = np.nan
         return values_uv
 
     def quality(self) -> list[tuple[float, str]]:
@@ -98,10 +97,8 @@ class Scope:
         """Many blocks at once, since a call costs more than the samples of one."""
         if not self._waiting:
             return
-        first, raw_uv = (
-            self._waiting[0].first_index,
-            np.vstack([s.values_uv for s in self._waiting]),
-        )
+        first = self._waiting[0].first_index
+        raw_uv = np.vstack([samples.values_uv for samples in self._waiting])
         self._waiting.clear()
         if self._state is None or not np.isfinite(self._state).all():
             self._state = signal.sosfilt_zi(self._sections)[..., np.newaxis] * raw_uv[0]

@@ -47,11 +47,10 @@ class Check:
 
     @property
     def measured_text(self) -> str:
-        return (
-            ""
-            if self.measured is None
-            else f"{self.measured:.{4 if abs(self.measured) >= 1000 else 3}g}"
-        )
+        if self.measured is None:
+            return ""
+        digits = 4 if abs(self.measured) >= 1000 else 3
+        return f"{self.measured:.{digits}g}"
 
     @property
     def published_text(self) -> str:

@@ -14,7 +14,7 @@ from somatwin.core.signal.pipeline import EpochPipeline, EpochResult
 from somatwin.core.signal.settings import Band, Processing, Window
 from somatwin.drivers.recordings import Recording
 from somatwin.drivers.recordings.markers import Marker
-from somatwin.drivers.recordings.names import listing, plain
+from somatwin.drivers.recordings.names import listing
 from somatwin.drivers.recordings.recording import MAX_RATE_HZ
 from somatwin.drivers.recordings.screening import screen
 from somatwin.studies.erp_classes import Classes, labelled_stimuli
@@ -87,7 +87,7 @@ def collect_epochs(
             )
         offset += recording.samples
     return ErpEpochs(
-        files=tuple(plain(recording.path.absolute().name) for recording in recordings),
+        files=tuple(recording.name for recording in recordings),
         simulated=any(recording.simulated for recording in recordings),
         rate_hz=rate_hz,
         channels=names,

@@ -29,7 +29,7 @@ class ExportResult(Result):
     channels: tuple[str, ...]
     samples: int
     events: dict[str, int]
-    """The stimuli whose onset was detected."""
+    """The stimuli whose onset is known."""
     warnings: tuple[str, ...]
 
 

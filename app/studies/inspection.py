@@ -1,12 +1,12 @@
 """What a recording holds, and what is odd about it."""
 
 import os
-import re
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
 from somatwin.drivers.recordings import ReadOptions, read_recording
+from somatwin.drivers.recordings.names import natural_key
 from somatwin.drivers.recordings.openvibe import event_name
 from somatwin.drivers.recordings.screening import screen
 from somatwin.studies.result import Result
@@ -49,7 +49,7 @@ def inspect(
     recording = read_recording(Path(file), ReadOptions(rate_hz, unit, events, stream))
     screening = screen(recording, recording.eeg_channels)
     counts = Counter(marker.code for marker in recording.markers)
-    codes = sorted(counts, key=lambda code: re.sub(r"\d+", lambda n: n[0].zfill(12), code))
+    codes = sorted(counts, key=natural_key)
     return InspectResult(
         path=str(recording.path),
         format=recording.format,

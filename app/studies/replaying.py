@@ -78,10 +78,8 @@ def replay(
         summary = summarize(session, scenario, name, seed, None)
     recorded = _recorded_result(run)
     recorded_digest, out_of_stimuli = _recorded_digest(run, recorded), 0
-    matches, warnings = (
-        summary.digest == recorded_digest,
-        [*summary.warnings, *run.recording.warnings],
-    )
+    matches = summary.digest == recorded_digest
+    warnings = [*summary.warnings, *run.recording.warnings]
     if isinstance(session, replay_driver.WhatIf):
         cap = scenario.max_trial_stimuli
         out_of_stimuli = sum(count < cap for count in session.stimuli_of_unfinished)

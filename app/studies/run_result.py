@@ -6,10 +6,7 @@ from somatwin.core.events import Phase
 from somatwin.sim.truth import TruthScore
 from somatwin.studies.checks import Check, Status
 from somatwin.studies.result import Result
-from somatwin.studies.scoring import (
-    Evaluation,
-    Score,
-)
+from somatwin.studies.scoring import Evaluation, Score
 
 
 @dataclass(frozen=True)

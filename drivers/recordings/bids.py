@@ -7,6 +7,7 @@ from pathlib import Path
 from somatwin.core.errors import InputError
 from somatwin.drivers.libraries import formats_library, reading
 from somatwin.drivers.recordings.mne_files import from_raw, losses
+from somatwin.drivers.recordings.names import natural_key
 from somatwin.drivers.recordings.options import ReadOptions
 from somatwin.drivers.recordings.recording import Recording
 
@@ -16,14 +17,14 @@ _PLACES = ("sub-*/eeg", "sub-*/ses-*/eeg", "ses-*/eeg", "eeg", ".")
 
 
 def recordings_in(folder: Path) -> list[Path]:
-    """In the order of their names, with run 2 before run 10."""
+    """In the order of their names."""
     files = (path for place in _PLACES for path in folder.glob(f"{place}/sub-*"))
     found = [path for path in files if _SIGNAL_FILE.fullmatch(path.name)]
     if not found:
         raise InputError(
             f"{folder}: this is neither a run folder nor a BIDS folder with EEG. Name the files."
         )
-    return sorted(found, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(12), path.name))
+    return sorted(found, key=lambda path: natural_key(path.name))
 
 
 def subject_of(path: Path) -> str | None:

@@ -24,6 +24,11 @@ def listing(items: Iterable[str]) -> str:
     return ", ".join(shown[:_MAX_LISTED]) + more
 
 
+def natural_key(text: str) -> str:
+    """Sorts run 2 before run 10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(12), text)
+
+
 def numbered_channels(count: int) -> tuple[str, ...]:
     return tuple(f"Ch{number + 1}" for number in range(count))
 

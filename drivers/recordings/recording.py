@@ -10,7 +10,7 @@ import numpy as np
 from somatwin.core.arrays import Floats, Ints
 from somatwin.core.errors import InputError
 from somatwin.drivers.recordings.markers import Marker
-from somatwin.drivers.recordings.names import channel_key, channel_names, position_of
+from somatwin.drivers.recordings.names import channel_key, channel_names, plain, position_of
 from somatwin.drivers.units import microvolts_in
 
 MIN_RATE_HZ, MAX_RATE_HZ = 1, 100_000
@@ -68,6 +68,11 @@ class Recording:
             object.__setattr__(self, "warnings", (*self.warnings, warning))
         object.__setattr__(self, "markers", tuple(sorted(inside, key=lambda m: m.sample)))
         object.__setattr__(self, "channels", channel_names(self.channels))
+
+    @property
+    def name(self) -> str:
+        """For results, which hold no path."""
+        return plain(self.path.absolute().name)
 
     @property
     def is_voltage(self) -> tuple[bool, ...]:

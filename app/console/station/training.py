@@ -105,10 +105,8 @@ def _pooled(runs: Sequence[RecordedRun], scenario: Scenario, progress: Progress)
                 f"{folder.name} is of the other arm, or of another sampling rate than the rest. "
                 "Untick its runs, or change the arm on the Set-up page."
             )
-        whole, blocks = (
-            recorded_calibration(recording, paradigm),
-            [b for r in own for b in r.blocks],
-        )
+        whole = recorded_calibration(recording, paradigm)
+        blocks = [block for run in own for block in run.blocks]
         part = whole.subset(np.isin(whole.blocks, blocks))
         # Folds are made of whole blocks in time order, so no two may share a number.
         parts.append(replace(part, blocks=part.blocks + first_block))

@@ -19,7 +19,6 @@ from somatwin.core.paradigms.spelling.language import text_of
 from somatwin.core.paradigms.spelling.paradigm import chance_level
 from somatwin.core.paradigms.spelling.settings import MIN_LETTERS
 from somatwin.drivers.recordings import Recording
-from somatwin.drivers.recordings.names import plain
 from somatwin.drivers.run_folder.writer import claim_folder
 from somatwin.studies.analysis_request import AnalysisRequest
 from somatwin.studies.erp_epochs import common_rate_hz, opening_warnings, usable_channels
@@ -72,7 +71,7 @@ def analyze_spelling(request: AnalysisRequest, speller: Speller) -> figures.Spel
         paradigm=speller.paradigm,
         simulated=any(recording.simulated for recording in recordings),
         warnings=tuple(warnings),
-        files=tuple(plain(recording.path.absolute().name) for recording in recordings),
+        files=tuple(recording.name for recording in recordings),
         folds=min(usable, MAX_FOLDS),
         ica_dropped=[cleaner.dropped for cleaner in ica.cleaners] if ica else None,
         **_figures(spelt, decoding, _interval_s(letters), scenario.processing.epoch_ms.end / 1000),
@@ -149,10 +148,8 @@ def _figures(
     final, early = [one.choices[-1] for one in spelt], [one.verdict.choice for one in spelt]
     scores = np.concatenate([letter.scores for letter in spelt])
     is_target = np.concatenate([letter.is_target for letter in spelt])
-    chance, stopped = (
-        chance_level(decoding.prior, targets, early),
-        figures.letter_score(spelt, early),
-    )
+    chance = chance_level(decoding.prior, targets, early)
+    stopped = figures.letter_score(spelt, early)
     seconds = float(np.mean([one.verdict.epochs - 1 for one in spelt])) * interval_s + epoch_s
     rate = itr_wolpaw(len(symbols), stopped.accuracy, seconds) if stopped.accuracy > chance else 0.0
     return {

@@ -13,8 +13,8 @@ from somatwin.config.custom_decoders import KIND_KEY, Estimator, as_distinct_kin
 from somatwin.config.layers import Source
 from somatwin.config.scenario import DEFAULT_SCENARIO, Scenario, scenario_name
 from somatwin.core.errors import InputError
-from somatwin.core.paradigms.study import CustomKind
 from somatwin.core.progress import Progress, unreported
+from somatwin.core.seeding import check_seed
 from somatwin.studies.background import background_warnings
 from somatwin.studies.parallel import as_finished, as_finished_on_cluster, check_jobs, run_all
 from somatwin.studies.result import save_result
@@ -51,7 +51,8 @@ def sweep(
     if isinstance(vary.get(KIND_KEY), list | tuple):
         vary[KIND_KEY] = list(as_distinct_kinds(vary[KIND_KEY]))
     grid = make_grid(scenario, vary, overrides)
-    _check_counts(subjects, seed, len(grid))
+    _check_subjects(subjects, len(grid))
+    check_seed(seed)
     check_jobs(jobs)
     if scheduler and jobs:
         raise InputError("--jobs is for this computer; a --scheduler has its own workers.")
@@ -98,17 +99,19 @@ def _check_same_decoders(
 ) -> None:
     """A custom decoder's name says nothing of its code, so one run of its cell is done again."""
     for position, cell in enumerate(grid):
-        if cell.scenario and isinstance(kind := cell.scenario.decoder.kind, CustomKind):
-            own = (run for run in finished if run.cell == position)
-            # Where it erred most, another decoder is least likely to decide the same.
-            worst = min(own, key=attrgetter("accuracy"), default=None)
-            if worst and run_all([partial(run_person, position, cell.scenario, worst.seed)], 1) != [
-                worst
-            ]:
-                raise InputError(
-                    f"{out}: {kind} now decides otherwise than in the runs saved there, and "
-                    "results are never mixed. Give --out a new folder."
-                )
+        scenario = cell.scenario
+        if not (scenario and scenario.decoder.custom):
+            continue
+        if not (own := [run for run in finished if run.cell == position]):
+            continue
+        # Where it erred most, another decoder is least likely to decide the same.
+        worst = min(own, key=attrgetter("accuracy"))
+        [again] = run_all([partial(run_person, position, scenario, worst.seed)], jobs=1)
+        if again != worst:
+            raise InputError(
+                f"{out}: {scenario.decoder.kind} now decides otherwise than in the runs saved "
+                "there, and results are never mixed. Give --out a new folder."
+            )
 
 
 def _warnings(grid: Sequence[GridCell], runs: Sequence[SweepRun]) -> Iterator[str]:
@@ -121,13 +124,11 @@ def _warnings(grid: Sequence[GridCell], runs: Sequence[SweepRun]) -> Iterator[st
         )
 
 
-def _check_counts(subjects: int, seed: int, cells: int) -> None:
+def _check_subjects(subjects: int, cells: int) -> None:
     if not 1 <= subjects <= MAX_RUNS // cells:
         raise InputError(
             f"--subjects is {subjects}, but with {cells} cells must be 1 to {MAX_RUNS // cells}."
         )
-    if seed < 0:
-        raise InputError(f"--seed is {seed}, but must be a whole number, at least 0.")
 
 
 def _save(result: SweepResult, overrides: Mapping[str, Any], folder: Path) -> None:

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from somatwin.config.paradigms.tactile import TactileScenario
 from somatwin.core.errors import InputError
 from somatwin.drivers.recordings import ReadOptions, Recording
-from somatwin.drivers.recordings.names import channel_key, listing, plain
+from somatwin.drivers.recordings.names import channel_key, listing
 from somatwin.drivers.recordings.screening import PLAUSIBLE_UV, screen
 from somatwin.studies.analysis_request import Files, as_paths, read_one_person
 from somatwin.studies.background import read_background
@@ -121,7 +121,7 @@ def fit(
         assumed["artifacts"] = account.replayed(len(eeg.usable) / eeg.rate_hz)
     result = FitResult(
         path=str(out),
-        files=tuple(plain(recording.path.absolute().name) for recording in recordings),
+        files=tuple(recording.name for recording in recordings),
         seconds=seconds,
         electrodes=sources,
         background_rms_uv=subject["background"]["rms_uv"],
@@ -210,8 +210,7 @@ def _use_recording(
     if any(name.lower() != channel_key(sources[name]) for name in ELECTRODES):
         recording["channels"] = [sources[name] for name in TactileScenario().head_electrodes()]
     subject["background"]["recording"], subject["blinks_per_minute"] = recording, 0
-    read_background(
-        TactileScenario.model_validate({"subject": subject})
-    )  # better refused now than later
+    # Better refused now than when it is run.
+    read_background(TactileScenario.model_validate({"subject": subject}))
     with suppress(ValueError):  # Windows has no relative path to another drive
         recording["path"] = Path(os.path.relpath(path, out.resolve().parent)).as_posix()

@@ -11,14 +11,11 @@ import numpy as np
 from somatwin.core.arrays import Floats
 from somatwin.core.errors import InputError
 from somatwin.core.paradigms.windows.decoder import MIN_WINDOW_S, Frame, Trials
-from somatwin.core.paradigms.windows.settings import (
-    MIN_TRIALS_PER_OPTION,
-    WindowStudy,
-)
+from somatwin.core.paradigms.windows.settings import MIN_TRIALS_PER_OPTION, WindowStudy
 from somatwin.core.signal.settings import Processing, Window
 from somatwin.drivers.recordings import Recording
 from somatwin.drivers.recordings.markers import Marker
-from somatwin.drivers.recordings.names import channel_key, listing, plain
+from somatwin.drivers.recordings.names import channel_key, listing
 from somatwin.studies.erp_epochs import common_rate_hz, cut_epochs, usable_channels
 from somatwin.studies.windows.events import Events
 
@@ -54,7 +51,7 @@ class Participant:
 
     @property
     def files(self) -> tuple[str, ...]:
-        return tuple(plain(recording.path.absolute().name) for recording in self.recordings)
+        return tuple(recording.name for recording in self.recordings)
 
 
 def read_participant(
