@@ -12,9 +12,11 @@ FILES := $(sort $(shell find app core drivers scenarios sim -type f -not -path '
 run: install
 	$(BIN)/somatwin run $(ARGS)
 
+# The tests start many interpreters, and many containers make each one compile everything anew.
+test: export PYTHONDONTWRITEBYTECODE :=
 # Tests that run by the clock on the wall would fail beside others that take every core.
 test: $(VENV)/dev.stamp install
-	$(BIN)/python -m pytest -m 'not realtime' --numprocesses logical --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -m 'not realtime' --numprocesses logical --dist loadfile
 	$(BIN)/python -m pytest -m realtime
 
 stress: install

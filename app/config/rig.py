@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, Self
 
 import yaml
@@ -122,9 +123,8 @@ def load_rig(rig: Rig | Source, overrides: Mapping[str, Any] | None = None) -> R
     else:
         document, source = _SHELF.load(rig), str(rig)
     document = document.overridden(overrides or {})
-    # Which keys a device's section has is up to its driver.
-    sections: dict[str, Any] = {role: (_driver(role, document, source), ...) for role in ROLES}
-    loaded = Rig(**dict(validate(create_model("Rig", __base__=Rig, **sections), document, source)))
+    kind = _with_drivers(Rig, **{role: _driver(role, document, source) for role in ROLES})
+    loaded = Rig(**dict(validate(kind, document, source)))
     if loaded.stimulator.is_real:
         _refuse_built_in_amplitudes(loaded, document, source)
     return loaded
@@ -135,8 +135,7 @@ def load_amplifier_rig(rig: Source, overrides: Mapping[str, Any]) -> AmplifierRi
     document, source = _SHELF.load(rig).overridden(overrides), str(rig)
     for section in Rig.model_fields.keys() - AmplifierRig.model_fields.keys():
         document.values.pop(section, None)
-    amplifier: Any = (_driver("amplifier", document, source), ...)
-    kind = create_model("AmplifierRig", __base__=AmplifierRig, amplifier=amplifier)
+    kind = _with_drivers(AmplifierRig, amplifier=_driver("amplifier", document, source))
     loaded = AmplifierRig(**dict(validate(kind, document, source)))
     if not loaded.amplifier.is_real:
         raise InputError(
@@ -160,6 +159,13 @@ def scenario_on_rig(scenario: Scenario, rig: Rig, overridden: Mapping[str, Any])
         section, name = key.split(".")
         document = document.overlaid(single_setting(key, values[section][name], f"the rig's {key}"))
     return validate(TactileScenario, document, "the scenario on this rig")
+
+
+@cache  # making a class takes far longer than reading a rig
+def _with_drivers(base: type[Settings], **drivers: type[Driver]) -> type[Settings]:
+    """Which keys a device's section has is up to its driver."""
+    sections: dict[str, Any] = {role: (driver, ...) for role, driver in drivers.items()}
+    return create_model(base.__name__, __base__=base, **sections)
 
 
 def _driver(role: str, document: Document, source: str) -> type[Driver]:

@@ -1,6 +1,7 @@
 """Causal IIR filters that carry their state from one block to the next."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy import signal
@@ -14,6 +15,11 @@ _PASS_THROUGH = np.array([[1.0, 0, 0, 1, 0, 0]])
 
 def butterworth(low_hz: float | None, high_hz: float, rate_hz: float, order: int = 2) -> Floats:
     """Second-order sections, shape (sections, 6). A cut-off beyond Nyquist leaves the top open."""
+    return _designed(low_hz, high_hz, rate_hz, order).copy()
+
+
+@lru_cache  # every channel and every burst of muscle noise asks for the same few
+def _designed(low_hz: float | None, high_hz: float, rate_hz: float, order: int) -> Floats:
     top_open = high_hz >= rate_hz / 2
     if low_hz is None and top_open:
         return _PASS_THROUGH

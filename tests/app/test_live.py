@@ -8,7 +8,7 @@ import sys
 import mne
 import psutil
 import pytest
-from rigs import QUICK, SAFE_FRAME, served, side_by_side
+from rigs import QUICK, SAFE_FRAME, is_alive, served, side_by_side
 from sessions import NO_ARTIFACTS, as_options
 
 import somatwin
@@ -136,13 +136,6 @@ def signalled(tmp_path_factory):
     return side_by_side(run, SIGNALS)
 
 
-def is_gone(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
-
-
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 @pytest.mark.parametrize("name", SIGNALS)
 def test_a_signal_leaves_a_recording_and_no_process(signalled, name):
@@ -150,7 +143,7 @@ def test_a_signal_leaves_a_recording_and_no_process(signalled, name):
     assert len(children) == 2
     assert recorded_seconds(folder) > 0.5
     if name == "SIGKILL":  # nothing can send a frame then
-        eventually(lambda: all(map(is_gone, children)))
+        eventually(lambda: not any(map(is_alive, children)))
     else:
-        assert (status, last_frame, all(map(is_gone, children))) == (1, SAFE_FRAME, True)
+        assert (status, last_frame, any(map(is_alive, children))) == (1, SAFE_FRAME, False)
         assert json.loads((folder / "result.json").read_text())["status"] == "stopped"

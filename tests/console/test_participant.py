@@ -18,8 +18,6 @@ from somatwin.core.messages import Screen
 from somatwin.core.paradigms.base import Cue
 from somatwin.drivers.speech import Sound
 
-pytestmark = pytest.mark.realtime
-
 
 def edited(tmp_path, old, new, encoding="utf-8"):
     path = own_copy("sr", tmp_path)

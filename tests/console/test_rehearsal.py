@@ -2,7 +2,6 @@
 
 import json
 
-import pytest
 from consoles import json_lines, scenario_file
 from PySide6.QtGui import QDesktopServices
 from sessions import NO_ARTIFACTS
@@ -11,8 +10,6 @@ import somatwin
 from somatwin.console.widgets.top_bar import SPEEDS
 from somatwin.console.widgets.traces import OFF, ONE_EPOCH
 from somatwin.core.paradigms.tactile.amplitudes import Move
-
-pytestmark = pytest.mark.realtime
 
 CLEAR_PERSON = NO_ARTIFACTS | {"subject.attention_gain": 20, "subject.attention.lapse_share": 0}
 CALIBRATION = {"runs": 2, "blocks": 5, "pulses": 10}

@@ -9,7 +9,7 @@ import pytest
 from consoles import json_lines, scenario_file
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
-from rigs import QUICK, SAFE_FRAME, served
+from rigs import QUICK, SAFE_FRAME, is_alive, served
 
 import somatwin
 from somatwin.core.paradigms.tactile.amplitudes import Move
@@ -21,7 +21,6 @@ ENDLESS = QUICK | {
     "protocol.signal_timeout_s": 600,
     "protocol.max_missed_replies": 100,
 }
-pytestmark = pytest.mark.realtime
 
 WINDOW = """
 import sys
@@ -110,13 +109,6 @@ def test_a_killed_window_leaves_the_safe_frame_a_result_and_no_process(bench, tm
     eventually(lambda: not any(map(is_alive, children)), 120)
     [folder] = (tmp_path / "data").glob("*/*")
     assert_ended_safely(folder, frames, "failed", "the console's window is gone")
-
-
-def is_alive(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 def test_a_frozen_window_ends_the_run(open_console, bench):

@@ -3,6 +3,8 @@
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 
+import psutil
+
 from somatwin import load_rig
 from somatwin.sim.emulators.server import Emulators
 from somatwin.sim.emulators.settings import Setup
@@ -33,3 +35,10 @@ def side_by_side(work, cases):
     """Real-time runs mostly wait, so all cases run at once. Gives each case's future."""
     with ThreadPoolExecutor(len(cases)) as pool:
         return {case: pool.submit(work, case) for case in cases}
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
