@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from rich.console import Console
+from rich.console import Console, Group
+from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
@@ -54,7 +55,7 @@ def print_checks(title: str, checks: Sequence[Check]) -> None:
     for check in checks:
         note = Text(check.note, "dim")
         table.add_row(
-            check.name if beside or not check.note else Text.assemble(check.name, "\n  ", note),
+            check.name if beside or not check.note else Group(check.name, Padding.indent(note, 2)),
             Text(check.status, style=_STATUS_STYLES[check.status]),
             *(check.published_text for _ in published),
             check.measured_text,
