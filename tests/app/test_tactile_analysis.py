@@ -44,13 +44,13 @@ def test_a_group_gets_every_table_and_plot(cli, runs, tmp_path):
     scores = tmp_path / "scores.csv"
     rows = "".join(f"{name.lower()};{n},5;{'MF'[n // 3]}\n" for n, name in enumerate(NAMES))
     scores.write_text("Patient;=Barthel;Sex\n" + rows, encoding="utf-16")
-    options = "--classifiers", "lda,knn", "--averages", "2,4", "--clinical", scores, "--jobs", 1
+    options = "--classifiers", "svm,knn", "--averages", "2,4", "--clinical", scores, "--jobs", 1
     out = tmp_path / "out"
     ended = cli("analyze", *runs, "--paradigm", "tactile", *options, "--json", "--out", out)
     result, tables = ended.json, ended.json["tables"]
     online = [run.accuracy for run in runs.values()]
     assert ended.status == 0
-    assert (result["classifier"], result["n_average"], result["simulated"]) == ("lda", 2, True)
+    assert (result["classifier"], result["n_average"], result["simulated"]) == ("svm", 2, True)
     assert result["online_accuracy"] == pytest.approx(np.mean(online))
     assert result["new_trials_accuracy"] == pytest.approx(result["accuracy"], abs=0.1)
     assert result["selection_score"] > result["accuracy"] > 0.7
