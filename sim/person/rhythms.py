@@ -7,7 +7,7 @@ from numba import njit
 from scipy import signal
 
 from somatwin.core.arrays import Floats
-from somatwin.core.signal.filters import FilterBank
+from somatwin.core.signal.filters import FilterBank, butterworth
 from somatwin.sim.noise import white_noise
 from somatwin.sim.person.scalp import Scalp
 from somatwin.sim.person.settings import AlphaSettings, BackgroundSettings, ElectrodeSettings
@@ -107,8 +107,8 @@ class MainsAndOffsets:
 
 
 def alpha_filter(frequency_hz: float, rate_hz: float) -> Floats:
-    edges_hz = frequency_hz + np.array([-0.5, 0.5]) * ALPHA_WIDTH_HZ
-    return np.asarray(signal.butter(2, edges_hz, "bandpass", fs=rate_hz, output="sos"))
+    half_hz = ALPHA_WIDTH_HZ / 2
+    return butterworth(frequency_hz - half_hz, frequency_hz + half_hz, rate_hz)
 
 
 def power_law_filter(exponent: float, rate_hz: float) -> Floats:

@@ -7,6 +7,7 @@ from scipy import signal
 
 from somatwin.config.rig import CheckSettings
 from somatwin.core.arrays import Bools, Floats
+from somatwin.core.signal.filters import butterworth
 from somatwin.core.units import NS_PER_MS
 from somatwin.studies.checks import Check, Status
 from somatwin.studies.rig_check.script import Script
@@ -81,10 +82,10 @@ def pulse_checks(script: Script, found: PulseFindings, limits: CheckSettings) ->
 def _peaks(trace: Trace, column: int, expected: int) -> tuple[Floats, Floats]:
     """Host times and heights. The envelope has one bump for a pulse, whatever its phases."""
     rate_hz = trace.nominal_rate_hz
-    band_hz = np.array(_BAND_HZ) * min(1, 0.45 * rate_hz / _BAND_HZ[1])
-    sections = signal.butter(2, band_hz, "bandpass", fs=rate_hz, output="sos")
+    low_hz, high_hz = np.array(_BAND_HZ) * min(1, 0.45 * rate_hz / _BAND_HZ[1])
+    sections = butterworth(low_hz, high_hz, rate_hz)
     envelope = np.abs(signal.hilbert(signal.sosfiltfilt(sections, trace.values_uv[:, column])))
-    apart = _RESOLUTION_MS / 1000 * rate_hz * _BAND_HZ[1] / band_hz[1]
+    apart = _RESOLUTION_MS / 1000 * rate_hz * _BAND_HZ[1] / high_hz
     peaks, _ = signal.find_peaks(envelope, _ABOVE_NOISE * np.median(envelope), distance=apart)
     # The edge of a gap is a step, which would pass for a pulse.
     clear = [trace.received[max(0, peak - int(apart)) : peak + int(apart)].all() for peak in peaks]
