@@ -6,8 +6,10 @@ from scipy import stats
 from sessions import SHORT
 
 import somatwin
+from somatwin.core.decoders.settings import DecoderSettings
 from somatwin.studies.tactile.clinical import read_scores
 from somatwin.studies.tactile.comparisons import AveragesTest, smallest_averages
+from somatwin.studies.tactile.plan import make_plan
 
 SETTINGS = SHORT | {
     "protocol.calibration": {"runs": 4, "blocks": 3, "pulses": 24},
@@ -89,6 +91,12 @@ def test_one_persons_summary_sets_accuracy_and_selection_score_side_by_side(cli,
     for text in ("P0 (simulated)", "held-out trials", "Selection score", "On new trials", "P3b"):
         assert text in summary
     assert "too few clean epochs to cross-validate 60 averages" in ended.err
+
+
+@pytest.mark.parametrize(("asked", "leading"), [(["svm", "lda"], "lda"), (["knn", "svm"], "knn")])
+def test_a_runs_own_classifier_leads_if_asked_for_and_else_the_first(asked, leading):
+    plan = make_plan(DecoderSettings(classifier="lda"), None, asked, None)
+    assert plan.main.classifier == leading
 
 
 def test_the_sequential_decoder_can_be_tried_on_any_run(runs):
