@@ -99,7 +99,7 @@ def _value_hint(value: Any, field: FieldInfo) -> str:
         return f" Did you mean {close[0]}?" if close else ""
     if re.fullmatch(r"[-+]?\d+,\d+", value):
         return " Write numbers with a decimal point and no commas."
-    if re.fullmatch(r"[-+]?[\d.]+\s*[a-zA-Zµ%]+", value):
+    if re.fullmatch(r"[-+]?\.?\d[\d.]*\s*[a-zA-Zµ%]+", value):
         return " Leave the unit out: the key names it."
     return ""
 

@@ -146,3 +146,8 @@ def test_a_printed_scenario_loads_as_itself(cli, tmp_path, name):
     assert name in cli("scenarios").out
     (tmp_path / "copy.yaml").write_text(cli("scenarios", name).out, encoding="utf-8")
     assert somatwin.load_scenario(tmp_path / "copy.yaml") == somatwin.load_scenario(name)
+
+
+def test_yamls_nan_is_not_taken_for_a_number_with_a_unit():
+    with pytest.raises(somatwin.InputError, match=r"must be a number[^:]*$"):
+        somatwin.load_scenario(overrides={"stimulator.drop_rate": ".nan"})
