@@ -6,6 +6,7 @@ from pathlib import Path
 
 from somatwin.core.errors import InputError
 from somatwin.drivers.libraries import formats_library, reading
+from somatwin.drivers.recordings.mat_layout import check_layout
 from somatwin.drivers.recordings.mne_files import from_raw, losses
 from somatwin.drivers.recordings.names import natural_key
 from somatwin.drivers.recordings.options import ReadOptions
@@ -39,6 +40,8 @@ def has_events_file(path: Path) -> bool:
 def read_bids(path: Path, options: ReadOptions) -> Recording:
     mne_bids = formats_library("mne_bids", "Reading BIDS")
     with reading(path, "BIDS") as caught:
+        if path.suffix == ".set":
+            check_layout(path)
         place = mne_bids.get_bids_path_from_fname(path.absolute(), check=False)
         raw = mne_bids.read_raw_bids(place, verbose="warning")
         recording = from_raw(raw, path, options, losses(caught))

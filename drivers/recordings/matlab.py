@@ -13,6 +13,7 @@ from somatwin.core.arrays import Floats
 from somatwin.core.errors import InputError
 from somatwin.drivers.libraries import formats_library, reading
 from somatwin.drivers.recordings.markers import markers_from_trigger
+from somatwin.drivers.recordings.mat_layout import check_layout
 from somatwin.drivers.recordings.mat_variables import Variables
 from somatwin.drivers.recordings.names import numbered_channels
 from somatwin.drivers.recordings.options import ReadOptions
@@ -37,6 +38,7 @@ def read_mat(path: Path, options: ReadOptions) -> Recording:
         if matfile_version(str(path), appendmat=False)[0] == _HDF5_VERSION:
             values, y = _load_hdf5(path)
         else:
+            check_layout(path)
             values, y = loadmat(path, simplify_cells=True, appendmat=False), None
     variables = Variables(path, {k: v for k, v in values.items() if not k.startswith("__")})
     if "blockData" in values:

@@ -20,6 +20,7 @@ from somatwin.drivers.recordings.markers import (
     canonical_code,
     markers_from_trigger,
 )
+from somatwin.drivers.recordings.mat_layout import check_layout
 from somatwin.drivers.recordings.names import listing, plain, position_of
 from somatwin.drivers.recordings.options import ReadOptions
 from somatwin.drivers.recordings.recording import Recording
@@ -55,6 +56,8 @@ def read_with_mne(path: Path, options: ReadOptions) -> Recording:
 
     name = format_of(path)
     with reading(path, name) as caught:
+        if name == "EEGLAB":
+            check_layout(path)
         if name == "GDF" and (records := headers.records_of_cut_gdf(path)) is not None:
             with headers.mended_gdf(path, records) as mended:
                 raw = mne.io.read_raw_gdf(mended, preload=True, verbose="warning")

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from recording_files import bci2000_bytes, markers_of, oddball, write_csv, xdf_bytes
+from scipy.io import savemat
 from sessions import RECORD_ONLY, SHORT
 
 import somatwin
@@ -42,12 +43,13 @@ def folder(tmp_path_factory):
     write_csv(folder / "s.csv", VALUES_UV, TRIGGER)
     (folder / "s.dat").write_bytes(bci2000_bytes(VALUES_UV, TRIGGER))
     (folder / "s.xdf").write_bytes(xdf_bytes(VALUES_UV, markers_of(TRIGGER)))
+    savemat(folder / "s.mat", {"fs": 250, "y": VALUES_UV, "trig": TRIGGER})
     brief = {"protocol.calibration": {"runs": 1, "blocks": 1, "pulses": 2}}
     somatwin.run(overrides=SHORT | RECORD_ONLY | brief, out=folder / "run")
     return folder
 
 
-@pytest.mark.parametrize("name", ["s.csv", "s.dat", "s.xdf"])
+@pytest.mark.parametrize("name", ["s.csv", "s.dat", "s.mat", "s.xdf"])
 @settings(max_examples=200)
 @given(data=st.data())
 def test_a_damaged_file(folder, name, data):
