@@ -80,7 +80,12 @@ def commands(group: Any = None, above: str = "") -> Iterator[tuple[str, Any]]:
 
 def flags_of(command: Any) -> list[str]:
     """And its arguments."""
-    return [one.opts[0] if one.opts[0].startswith("-") else one.metavar for one in command.params]
+    return [one.opts[0] if one.opts[0].startswith("-") else _usage(one) for one in command.params]
+
+
+def _usage(argument: Any) -> str:
+    name = argument.metavar + ("" if argument.nargs == 1 else "...")
+    return name if argument.required else f"[{name}]"
 
 
 def printed_keys() -> dict[str, list[str]]:

@@ -25,7 +25,7 @@ def analyze(
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...",
+            metavar="FILE",
             help="One person's, in time order; for tactile and ssvep, one for each person.",
         ),
     ],

@@ -24,7 +24,7 @@ def console(
         typer.Option(metavar="DIR", help="Gets a folder for each participant; Documents/somatwin."),
     ] = None,
 ) -> None:
-    """Open the operator's console: set-up, calibration, training and online feedback."""
+    """Open the operator's console. It leads from set-up to online feedback."""
     from platformdirs import user_documents_path
 
     from somatwin.drivers.libraries import library_of_extra

@@ -23,7 +23,7 @@ def export(
     ] = "01",
     as_json: AsJson = False,
 ) -> None:
-    """Write a run as BIDS, EDF+, FIF or the tactile study's MAT files."""
+    """Write a run as BIDS, EDF+, FIF or the tactile study's MAT."""
     result = somatwin.export(run_dir, format=kind, out=out, subject=subject)
     display.print_warnings(result.warnings)
     if as_json:

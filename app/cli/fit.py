@@ -23,9 +23,7 @@ from somatwin.cli.recording_options import (
 
 
 def fit(
-    files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="One person's recordings.")
-    ],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="One person's recordings.")],
     out: Annotated[Path, typer.Option(metavar="SCENARIO_FILE", help="A new YAML file.")],
     recorded_background: Annotated[
         bool,
@@ -45,7 +43,7 @@ def fit(
     stream: Stream = None,
     as_json: AsJson = False,
 ) -> None:
-    """Fit a simulated person to recordings, and write a scenario for `run` and `sweep`."""
+    """Fit a simulated person to recordings. It is saved as a scenario for `run` and `sweep`."""
     result = somatwin.fit(
         files,
         out=out,

@@ -28,7 +28,7 @@ def inspect(
     stream: Stream = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show a recording's rate, channels and events, and what is odd about it."""
+    """Show a recording's rate, channels, events and oddities."""
     result = somatwin.inspect(file, rate_hz=rate, unit=unit, events=events, stream=stream)
     display.print_warnings(result.warnings)
     if as_json:

@@ -9,7 +9,7 @@ import typer
 from somatwin.core.errors import InputError
 
 ScenarioArgument = Annotated[
-    str, typer.Argument(metavar="[SCENARIO]", help="A built-in name or a YAML file.")
+    str, typer.Argument(metavar="SCENARIO", help="A built-in name or a YAML file.")
 ]
 Seed = Annotated[
     int, typer.Option(metavar="N", min=0, help="Picks the person and all else that is random.")

@@ -29,7 +29,7 @@ def replay(
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
-    """Feed a recorded run through the session again, as it was or with other settings."""
+    """Decode a recorded run again, as it was or with other settings."""
     result = somatwin.replay(run_dir, overrides=parse_overrides(settings), out=out)
     display.print_warnings(result.warnings)
     if as_json:

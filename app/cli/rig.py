@@ -32,11 +32,11 @@ RigOverrides = Annotated[
 
 @app.command("list")
 def list_(
-    rig: Annotated[str | None, typer.Argument(metavar="[RIG]", help=_RIG_HELP)] = None,
+    rig: Annotated[str | None, typer.Argument(metavar="RIG", help=_RIG_HELP)] = None,
     settings: RigOverrides = None,
     as_json: AsJson = False,
 ) -> None:
-    """List the built-in rigs, the drivers and the serial ports, or print one rig in full."""
+    """List the built-in rigs, the drivers and the serial ports. Name a rig to print it in full."""
     if rig is not None:
         loaded = somatwin.load_rig(rig, parse_overrides(settings))
         print(loaded.model_dump_json(indent=2) if as_json else loaded.to_yaml().rstrip())
@@ -96,7 +96,7 @@ def check(
 
 @app.command()
 def emulate(
-    rig: Annotated[str, typer.Argument(metavar="[RIG]", help=_RIG_HELP)] = "emulated",
+    rig: Annotated[str, typer.Argument(metavar="RIG", help=_RIG_HELP)] = "emulated",
     settings: RigOverrides = None,
     dummy_load: Annotated[
         bool, typer.Option("--dummy-load", help="Begin with that in the person's place.")
@@ -106,7 +106,7 @@ def emulate(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Serve the emulators on this computer until Ctrl-C, and print each frame that they get."""
+    """Serve the emulators on this computer until Ctrl-C. Each frame that they get is printed."""
     from somatwin.drivers.realtime.signals import stop_requests
     from somatwin.studies.rigs import emulation
     from somatwin.studies.rigs.emulator_process import serve

@@ -31,7 +31,7 @@ def run(
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
-    """Run a whole session: practice, calibration, training and the test."""
+    """Run a session: practice, calibration, training and the test."""
     from somatwin.cli.progress import SessionProgress, print_cues, progress_bars
     from somatwin.drivers.realtime.signals import stop_requests
 

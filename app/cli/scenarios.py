@@ -13,7 +13,7 @@ from somatwin.cli.options import AsJson, Overrides, parse_overrides
 
 def scenarios(
     name: Annotated[
-        str | None, typer.Argument(metavar="[NAME]", help="A built-in name or a YAML file.")
+        str | None, typer.Argument(metavar="NAME", help="A built-in name or a YAML file.")
     ] = None,
     settings: Overrides = None,
     as_json: AsJson = False,

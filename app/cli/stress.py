@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def stress(
     scenario: Annotated[
         str | None,
-        typer.Argument(metavar="[SCENARIO]", help="Short ones of every paradigm if left out."),
+        typer.Argument(metavar="SCENARIO", help="Short ones of every paradigm if left out."),
     ] = None,
     runs: Annotated[int, typer.Option(metavar="N", help="How many sessions.")] = 200,
     seed: Annotated[int, typer.Option(metavar="N", help="The first session's seed.")] = 0,
@@ -31,7 +31,7 @@ def stress(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Simulate sessions under random faults, and check the invariants at every step."""
+    """Simulate sessions under random faults. Every step is held against the invariants."""
     with display.progress_bar("Simulating") as progress:
         result = somatwin.stress(
             scenario,
