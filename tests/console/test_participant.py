@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from consoles import json_lines, scenario_file
 from PySide6.QtGui import QOpenGLContext
+from scipy.io import wavfile
 
 import somatwin
 from somatwin.console.participant.frame_count import FrameCount
@@ -127,41 +128,60 @@ def test_a_letter_is_played_whole_and_logged_at_the_sound_cards_time(sound_card,
     assert (cut_off["presented_ns"], heard["presented_ns"] > 60e9) == (None, True)
 
 
-def test_the_other_paradigms_are_presented_and_logged(open_console, tmp_path, sound_card):
+def check_presented_and_logged(operator, waiting, play=lambda: None):
+    """Follows a run that has just started, and stops it. `waiting` is the screen before it."""
+    window, state = operator.window, operator.state
+    operator.until(lambda: state.run and state.run.show.screen is Screen.FIXATION)
+    assert picture(window) != waiting
+    log = state.run.run.folder / "presented.jsonl"
+
+    def shown():
+        play()
+        return log.exists() and [line for line in json_lines(log) if line["presented_ns"]]
+
+    assert all(line["late_ms"] > 0 for line in operator.until(shown))
+    operator.press(window.top_bar.stop)
+    operator.until_idle()
+    play()
+    window.participant.follow()
+    logged = sorted(line["stimulus_id"] for line in json_lines(log))
+    assert logged == list(range(state.result.stimuli.commanded))
+    assert somatwin.replay(log.parent).matches
+
+
+def picture(window):
+    return window.participant.grab().toImage()
+
+
+def test_the_visual_paradigms_are_presented_and_logged(open_console, tmp_path):
     short = {"protocol.calibration.trials": 6, "protocol.test.trials": 1000}
     operator = open_console(scenario_file(tmp_path, short, "motor-imagery"))
     window, state = operator.window, operator.state
     operator.type_id("P1")
-
-    def picture():
-        return window.participant.grab().toImage()
-
-    for scenario in ("short", "matrix-speller", "ssvep", "auditory-speller"):
+    for scenario in ("short", "matrix-speller", "ssvep"):
         window.scenario_choice.setCurrentText(scenario)
         state.set_speed(60 if scenario == "short" else 2)
-        waiting = picture()
+        waiting = picture(window)
         operator.start(window.online)
         if scenario == "short":
             operator.until(lambda: state.run and state.run.phase is Phase.TEST)
             state.set_speed(2)
             operator.until(lambda: state.run.leaning and window.online.evidence[0].value() > 0)
-        operator.until(lambda: state.run and state.run.show.screen is Screen.FIXATION)
-        assert picture() != waiting
-        log = state.run.run.folder / "presented.jsonl"
-
-        def shown(log=log):
-            getattr(sound_card, "play", lambda _: None)(64)
-            return log.exists() and [line for line in json_lines(log) if line["presented_ns"]]
-
-        assert all(line["late_ms"] > 0 for line in operator.until(shown))
-        operator.press(window.top_bar.stop)
-        operator.until_idle()
-        getattr(sound_card, "play", lambda _: None)(64)
-        window.participant.follow()
-        logged = sorted(line["stimulus_id"] for line in json_lines(log))
-        assert logged == list(range(state.result.stimuli.commanded))
-        assert somatwin.replay(log.parent).matches
+        check_presented_and_logged(operator, waiting)
         operator.go_to(window.set_up)
+
+
+def test_spoken_letters_are_presented_and_logged(open_console, tmp_path, sound_card):
+    # From files, so that the test does not need espeak-ng.
+    for letter in "ABCDE":
+        wavfile.write(tmp_path / f"{letter}.wav", 8000, np.cos(np.arange(1600)))
+    own_voice = {"protocol.alphabet": "ABCDE", "protocol.sounds.folder": str(tmp_path)}
+    operator = open_console(scenario_file(tmp_path, own_voice, "auditory-speller"))
+    operator.type_id("P1")
+    operator.state.set_speed(2)
+    waiting = picture(operator.window)
+    operator.start(operator.window.online)
+    check_presented_and_logged(operator, waiting, lambda: sound_card.play(64))
 
 
 def test_stimuli_that_the_screen_cannot_give_start_nothing(open_console, tmp_path, monkeypatch):
