@@ -1,6 +1,7 @@
 """What an observer is shown, and what a driver takes and gives. These names are public."""
 
 from somatwin.core.events import (
+    AmplitudeChange,
     BlockEnd,
     CountNote,
     Outcome,
@@ -17,6 +18,7 @@ from somatwin.core.messages import (
     Disarm,
     Fault,
     Input,
+    LowerAmplitude,
     Observer,
     OperatorAction,
     Present,
@@ -39,6 +41,7 @@ from somatwin.core.safety import Pulse
 
 __all__ = [
     "Action",
+    "AmplitudeChange",
     "Arm",
     "BlockEnd",
     "Command",
@@ -47,6 +50,7 @@ __all__ = [
     "Disarm",
     "Fault",
     "Input",
+    "LowerAmplitude",
     "Observer",
     "OperatorAction",
     "Outcome",

@@ -95,4 +95,14 @@ class CountNote:
     count: int
 
 
-Event = PhaseChange | Outcome | Trial | BlockEnd | CountNote
+@dataclass(frozen=True, slots=True)
+class AmplitudeChange:
+    """The operator has lowered a site's amplitude."""
+
+    time_ns: int
+    site: str
+    from_ma: float
+    to_ma: float
+
+
+Event = PhaseChange | Outcome | Trial | BlockEnd | CountNote | AmplitudeChange

@@ -85,6 +85,15 @@ class TestPulse:
 
 
 @dataclass(frozen=True, slots=True)
+class LowerAmplitude:
+    """The operator weakens a site's pulses, from the next one on. This never raises them."""
+
+    time_ns: int
+    code: int
+    amplitude_ma: float
+
+
+@dataclass(frozen=True, slots=True)
 class TrainedModel:
     """The answer to `Train`; or, before the start, a saved model that spares the calibration."""
 
@@ -92,7 +101,17 @@ class TrainedModel:
     model: Model
 
 
-Input = Samples | Timer | Reply | Fault | OperatorAction | ReportedCount | TestPulse | TrainedModel
+Input = (
+    Samples
+    | Timer
+    | Reply
+    | Fault
+    | OperatorAction
+    | ReportedCount
+    | TestPulse
+    | LowerAmplitude
+    | TrainedModel
+)
 
 
 @dataclass(frozen=True, slots=True)

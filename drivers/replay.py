@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from somatwin.core.calibration import Calibration
 from somatwin.core.errors import DecoderError, TrainingError
-from somatwin.core.events import Outcome, Phase, PhaseChange, Trial
+from somatwin.core.events import AmplitudeChange, Outcome, Phase, PhaseChange, Trial
 from somatwin.core.messages import Fault, Input, Train, TrainedModel
 from somatwin.core.paradigms.base import BlockPlan, Model, Paradigm
 from somatwin.core.session.block import Block
@@ -102,7 +102,8 @@ class WhatIf(Session):
         # Each decision that comes sooner would have brought the end of the test forward.
         end = changes.pop()
         end = replace(end, time_ns=end.time_ns - self._decide(run, blocks))
-        self.history.events += [*changes, end]
+        lowerings = [event for event in run.events if isinstance(event, AmplitudeChange)]
+        self.history.events += [*lowerings, *changes, end]
 
     @property
     def phase(self) -> Phase:

@@ -26,6 +26,9 @@ class Notice(NamedTuple):
 
 
 STOP_UNCONFIRMED = Notice(f"The session has not confirmed the stop. {_BY_HAND}", "danger")
+AMPLITUDES_VOID = Notice(
+    "The set-up has changed, so find the amplitudes again. The participant's ceilings stay."
+)
 
 
 def problem(message: str) -> Notice:
@@ -53,7 +56,7 @@ def station_died(status: str) -> Notice:
     )
 
 
-def after(job: Job, ended: Ended, amplitudes_ma: Mapping[str, int] | None) -> Notice:
+def after(job: Job, ended: Ended, amplitudes_ma: Mapping[str, float] | None) -> Notice:
     result = ended.outcome
     if result is None:
         return problem(ended.problem)
@@ -68,7 +71,8 @@ def after(job: Job, ended: Ended, amplitudes_ma: Mapping[str, int] | None) -> No
                 "The amplitudes are set. Next, calibrate on the Acquisition page.", "good"
             )
         return Notice(
-            "Disconnected. The search begins anew when you connect, below any twitch found."
+            "Disconnected. If the last pulse hurt, press “Twitch or pain” at the top. The search "
+            "begins anew when you connect."
         )
     if isinstance(result, RunResult) and result.status is Phase.STOPPED:
         return Notice("Stopped. What was recorded is kept, and you can start a new run.")

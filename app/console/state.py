@@ -32,7 +32,7 @@ class ConsoleState:
         self.job: Job | None = None
         self.armed = self.paused = False
         self.practices = 1
-        self.amplitudes_ma: Mapping[str, int] | None = None
+        self.amplitudes: reports.Amplitudes | None = None
         self.searching: reports.Searching | None = None
         self.impedances_ohm: Mapping[str, float | None] = {}
         self.library: Library | None = None
@@ -57,6 +57,14 @@ class ConsoleState:
     def notice(self, notice: Notice) -> None:
         if notice.tone == "danger" or not self.in_danger:
             self._notice = notice
+
+    @property
+    def amplitudes_ma(self) -> Mapping[str, float] | None:
+        return self.amplitudes.amplitudes_ma if self.amplitudes else None
+
+    @property
+    def ceilings_ma(self) -> Mapping[str, int]:
+        return self.amplitudes.ceilings_ma if self.amplitudes else {}
 
     @property
     def in_danger(self) -> bool:
@@ -114,13 +122,15 @@ class ConsoleState:
         return "" if self.armed else "Press Arm first."
 
     def choose(self, visit: Visit) -> None:
-        """Another participant or device disarms, and all that was found for the last is void."""
+        """Any change of the set-up disarms and voids the amplitudes. Ceilings stay on record."""
         if self.job is not None or visit == self.visit:
             return
         self.stop()
         if self._link:
-            self._link.send(requests.Forget())
-        self.visit = self.amplitudes_ma = self.searching = self.library = None
+            self._link.send(requests.Choose(None))
+        same_person = self.visit is not None and self.visit.participant == visit.participant
+        notice = notices.AMPLITUDES_VOID if same_person and self.amplitudes_ma else Notice("")
+        self.visit = self.amplitudes = self.searching = self.library = None
         self.tally = self.scope = self.result = self.trained = None
         self.impedances_ohm, self.training_share = {}, 0.0
         try:
@@ -131,7 +141,8 @@ class ConsoleState:
         except InputError as error:
             self.notice = notices.problem(str(error))
             return
-        self.visit, self._folder, self.notice = visit, visit.folder, Notice("")
+        self.visit, self._folder, self.notice = visit, visit.folder, notice
+        self._send(requests.Choose(visit))
         self._send(requests.Browse(self._folder))
 
     def acknowledge(self) -> None:
@@ -141,6 +152,12 @@ class ConsoleState:
         if self.visit and self.can_arm:
             self.armed = True
             self._send(requests.AllowPulses(self.visit))
+
+    def reset_ceiling(self, site: str, reason: str) -> None:
+        if self.visit and self.is_idle:
+            self.stop()
+            self.notice = Notice(f"The {site} ceiling is lifted. Find the amplitudes again.")
+            self._send(requests.ResetCeiling(self.visit, site, reason))
 
     def stop(self) -> None:
         if self._link:
@@ -160,7 +177,7 @@ class ConsoleState:
             self.tally = self.scope = self.result = None
             self._tally_is_set_up = isinstance(job, requests.SetUp)
         if isinstance(job, requests.SetUp):
-            self.amplitudes_ma = self.searching = None
+            self.searching = None
         self._send(job)
 
     def control(self, control: Control) -> None:
@@ -181,7 +198,8 @@ class ConsoleState:
                     listener(report)
         except ChildGoneError as error:
             self.close()
-            self.amplitudes_ma = None  # the next station will not know them
+            if old := self.amplitudes:  # the next station will know only the ceilings
+                self.amplitudes = reports.Amplitudes(old.visit, ceilings_ma=old.ceilings_ma)
             self._end(notices.station_died(str(error)))
         overdue = self._stopped_s and monotonic() - self._stopped_s > _STOP_PATIENCE_S
         if overdue and self.tally and self.tally.now_ns and not self.tally.ended:
@@ -208,8 +226,10 @@ class ConsoleState:
                 self.impedances_ohm = report.impedances_ohm or self.impedances_ohm
             case reports.Searching():
                 self.searching = report
-            case reports.Accepted():
-                self.amplitudes_ma = report.amplitudes_ma
+            case reports.Amplitudes() if report.visit == self.visit:
+                self.amplitudes = report
+            case reports.Problem():
+                self.notice = notices.problem(report.text)
             case reports.TrainingProgress():
                 self.training_share = report.share
             case CountNote() if self.tally:

@@ -20,7 +20,8 @@ from somatwin.console.pages.training import TrainingPage
 from somatwin.console.participant.window import ParticipantWindow
 from somatwin.console.state import ConsoleState
 from somatwin.console.station.requests import Job
-from somatwin.console.widgets.escape import EscapeKey
+from somatwin.console.widgets.input_guard import InputGuard
+from somatwin.console.widgets.lowering import Lowering
 from somatwin.console.widgets.parts import button, choice, column, label, row, set_role
 from somatwin.console.widgets.style import STYLE_SHEET
 from somatwin.console.widgets.top_bar import TopBar
@@ -34,7 +35,7 @@ _QUESTION = notices.Notice(
 
 
 class ConsoleWindow(QWidget):
-    """Nothing here is modal while a run goes on, because a dialog would block STOP."""
+    """Its questions are asked in the window itself, because a dialog stops the run."""
 
     def __init__(self, state: ConsoleState, scenario: str, rig: str | None, root: Path) -> None:
         super().__init__(windowTitle="somatwin console")
@@ -42,6 +43,8 @@ class ConsoleWindow(QWidget):
         self.state = state
         self.participant = ParticipantWindow(state)
         self.top_bar, self.tabs = TopBar(state), QTabWidget()
+        self.lowering = Lowering(state)
+        self.tabs.setCornerWidget(self.lowering)
         self.notice = label(role="plain")
         self.notice.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.stop_and_close = button("Stop and close", self.close_when_safe)
@@ -61,7 +64,7 @@ class ConsoleWindow(QWidget):
         layout.setContentsMargins(0, 8, 0, 8)
         layout.setSpacing(0)
         self.setStyleSheet(STYLE_SHEET)
-        self._escape = EscapeKey(self, state.stop)
+        self._guard = InputGuard(self.top_bar.stop, state.stop)
         self._timers = [
             self._every(_POLL_MS, self._poll),
             self._every(_FRAME_MS, lambda: self._page.draw()),
@@ -84,6 +87,7 @@ class ConsoleWindow(QWidget):
         self.stop_and_close.setVisible(self._asking)
         self.keep_running.setVisible(self._asking)
         self.top_bar.refresh()
+        self.lowering.refresh()
         self._page.refresh()
 
     def close_when_safe(self) -> None:
@@ -99,6 +103,7 @@ class ConsoleWindow(QWidget):
             return
         for timer in self._timers:
             timer.stop()
+        self._guard.remove()
         self.participant.close()
 
     @property
@@ -113,7 +118,6 @@ class ConsoleWindow(QWidget):
         return timer
 
     def _poll(self) -> None:
-        self._escape.watch_popups()
         self.state.poll()
         self.participant.follow()
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from somatwin.core.arrays import Floats
 from somatwin.core.calibration import Calibration
-from somatwin.core.events import Event, Outcome, Phase, PhaseChange, Trial
+from somatwin.core.events import AmplitudeChange, Event, Outcome, Phase, PhaseChange, Trial
 
 _Kind = TypeVar("_Kind", bound=Event)
 
@@ -33,6 +33,10 @@ class History:
     @property
     def phase_changes(self) -> list[PhaseChange]:
         return self._of_kind(PhaseChange)
+
+    @property
+    def amplitude_changes(self) -> list[AmplitudeChange]:
+        return self._of_kind(AmplitudeChange)
 
     def add_outcome(self, outcome: Outcome, epoch_uv: Floats | None) -> None:
         self.events.append(outcome)

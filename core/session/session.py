@@ -7,7 +7,7 @@ from itertools import chain
 from typing import assert_never
 
 from somatwin.core.errors import DecoderError, MisuseError, UnsafePulseError
-from somatwin.core.events import BlockEnd, CountNote, Event, Phase, PhaseChange
+from somatwin.core.events import AmplitudeChange, BlockEnd, CountNote, Event, Phase, PhaseChange
 from somatwin.core.messages import (
     Action,
     Arm,
@@ -15,6 +15,7 @@ from somatwin.core.messages import (
     Disarm,
     Fault,
     Input,
+    LowerAmplitude,
     OperatorAction,
     Present,
     Record,
@@ -68,6 +69,7 @@ class Session:
         self._block = Block(-1, BlockPlan(target=0, codes=()), None)
         self._evidence: Evidence | None = None
         self._test_pulse: Pulse | None = None
+        self._lowered: dict[int, Pulse] = {}
         self._decided: list[int | None] = []
         self._last_ended_block: int | None = None
         self._pause_wanted = False
@@ -114,12 +116,8 @@ class Session:
             case Reply():
                 later_pulses = self._ledger.commanded - 1 - message.stimulus_id
                 self._unanswered_pulses = min(self._unanswered_pulses, later_pulses)
-            case OperatorAction():
-                self._on_action(message.action)
-            case ReportedCount():
-                self._on_count(message.count)
-            case TestPulse():
-                self._on_test_pulse(message)
+            case OperatorAction() | ReportedCount() | TestPulse() | LowerAmplitude():
+                self._on_operator(message)
             case TrainedModel():
                 self._on_model(message.model)
             case Fault():
@@ -150,6 +148,19 @@ class Session:
         else:
             self._change_step(Trigger.DONE)
 
+    def _on_operator(
+        self, wish: OperatorAction | ReportedCount | TestPulse | LowerAmplitude
+    ) -> None:
+        match wish:
+            case OperatorAction():
+                self._on_action(wish.action)
+            case ReportedCount():
+                self._on_count(wish.count)
+            case TestPulse():
+                self._on_test_pulse(wish)
+            case LowerAmplitude():
+                self._on_lowering(wish)
+
     def _on_action(self, action: Action) -> None:
         """An action that does not apply is dropped: a button can be pressed a moment too late."""
         match action:
@@ -175,12 +186,31 @@ class Session:
 
     def _on_test_pulse(self, wish: TestPulse) -> None:
         """It is a block of one pulse, and so goes through every step and rule that others do."""
-        if not self.awaits_start or wish.code not in range(len(self.paradigm.choices.stimuli)):
-            return
-        if isinstance(usual := self.paradigm.stimulus(wish.code), Pulse):
+        if self.awaits_start and (usual := self._pulse_of(wish.code)):
             self._test_pulse = replace(usual, amplitude_ma=wish.amplitude_ma)
             self._block = Block(self._block.number + 1, BlockPlan(wish.code, [wish.code]), None)
             self._change_step(Trigger.START)
+
+    def _on_lowering(self, wish: LowerAmplitude) -> None:
+        """It holds in every step. An amplitude that is no pulse at all is left to the guard."""
+        testing = self._test_pulse is not None and wish.code == self._block.target
+        pulse = self._test_pulse if testing else self._pulse_of(wish.code)
+        if pulse is None or wish.amplitude_ma >= pulse.amplitude_ma:
+            return
+        weaker = replace(pulse, amplitude_ma=wish.amplitude_ma)
+        if testing:
+            self._test_pulse = weaker
+        else:
+            self._lowered[wish.code] = weaker
+        self._record(
+            AmplitudeChange(self._now_ns, pulse.site, pulse.amplitude_ma, weaker.amplitude_ma)
+        )
+
+    def _pulse_of(self, code: int) -> Pulse | None:
+        if code not in range(len(self.paradigm.choices.stimuli)):
+            return None
+        stimulus = self._lowered.get(code) or self.paradigm.stimulus(code)
+        return stimulus if isinstance(stimulus, Pulse) else None
 
     def _on_model(self, model: Model) -> None:
         if self.phase not in (Phase.READY, Phase.TRAINING):
@@ -269,7 +299,7 @@ class Session:
     def _stimulate(self, due_ns: int) -> None:
         block, number = self._block, self._ledger.commanded
         code = block.take_code(self._now_ns)
-        stimulus = self._test_pulse or self.paradigm.stimulus(code)
+        stimulus = self._test_pulse or self._lowered.get(code) or self.paradigm.stimulus(code)
         if isinstance(stimulus, Cue):
             self._commands.append(Present(number, stimulus))
         else:

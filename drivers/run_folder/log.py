@@ -15,6 +15,7 @@ from somatwin.core.messages import (
     Command,
     Fault,
     Input,
+    LowerAmplitude,
     OperatorAction,
     Reply,
     ReportedCount,
@@ -53,7 +54,15 @@ class LoggedModel:
 
 
 LoggedInput = (
-    LoggedSamples | LoggedModel | Timer | Reply | Fault | OperatorAction | ReportedCount | TestPulse
+    LoggedSamples
+    | LoggedModel
+    | Timer
+    | Reply
+    | Fault
+    | OperatorAction
+    | ReportedCount
+    | TestPulse
+    | LowerAmplitude
 )
 
 _INPUTS = {kind.__name__: kind for kind in get_args(Input)} | {

@@ -21,7 +21,7 @@ from somatwin.drivers.run_folder.brainvision import BrainVisionWriter
 from somatwin.drivers.run_folder.log import LogWriter
 from somatwin.drivers.run_folder.model_file import MODEL_FILE, save_model
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 ATTENDED_MARKER_OFFSET = 100
 _PACKAGES = ("somatwin", "numpy", "scipy", "scikit-learn", "numba", "simpy")
 

@@ -108,12 +108,12 @@ def test_the_search_rises_only_above_a_pulse_that_was_seen(visit, drop_rate, may
     assert search(Move.PULSE).allows(Move.RAISE) is may_rise
 
 
-def test_a_twitch_outlasts_stop_but_not_a_change_of_the_set_up(visit):
+def test_a_twitch_outlasts_stop_and_a_change_of_the_set_up(visit):
     station, search = searcher(visit)
     search(Move.PULSE, Move.TWITCH)
     assert (search().amplitude_ma, search().ceiling_ma) == (4, 4)
-    station.do(requests.Forget())
-    assert (search().amplitude_ma, search().ceiling_ma) == (5, 25)
+    station.do(requests.Choose(None))
+    assert (search().amplitude_ma, search().ceiling_ma) == (4, 4)
 
 
 def test_a_real_rig_needs_a_check_of_the_very_settings(real_visit):

@@ -4,6 +4,7 @@ from contextlib import suppress
 from queue import Empty
 
 from somatwin.console.station.desk import Desk
+from somatwin.console.station.requests import Job
 from somatwin.console.station.station import Station
 from somatwin.drivers.child import Outbox, Parent
 
@@ -25,6 +26,9 @@ def main() -> None:
     while not parent.gone.is_set():
         with suppress(Empty):
             station.do(desk.work.get(timeout=0.05))
+    while not desk.work.empty():  # the window's last word may be that a pulse hurt
+        if not isinstance(work := desk.work.get(), Job):
+            station.do(work)
 
 
 if __name__ == "__main__":

@@ -1,12 +1,13 @@
 """What the station tells the window."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from somatwin.config.scenario import Scenario
 from somatwin.console.station.library import Library
 from somatwin.console.station.training import Trained
+from somatwin.console.station.visit import Visit
 from somatwin.core.events import CountNote
 from somatwin.core.messages import Command, Samples
 from somatwin.core.paradigms.choices import Choices
@@ -46,12 +47,27 @@ class Exchange:
 class Searching:
     search: AmplitudeSearch
     busy: bool
-    """While a test pulse is under way, no move is taken."""
+    """While a test pulse is under way, the amplitudes can only go down."""
 
 
 @dataclass(frozen=True, slots=True)
-class Accepted:
-    amplitudes_ma: Mapping[str, int]
+class Amplitudes:
+    """What holds for a visit's pulses, each by site."""
+
+    visit: Visit
+    amplitudes_ma: Mapping[str, float] | None = None
+    """None until they have been found."""
+    ceilings_ma: Mapping[str, int] = field(default_factory=dict)
+    """At the visit's pulse width."""
+    may_have_hurt: frozenset[str] = frozenset()
+    """The sites whose last pulse can still be marked as painful."""
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    """Something outside a job has failed."""
+
+    text: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,6 +85,14 @@ class Ended:
 
 
 Report = (
-    Connected | Exchange | Searching | Accepted | TrainingProgress | CountNote | Library | Ended
+    Connected
+    | Exchange
+    | Searching
+    | Amplitudes
+    | Problem
+    | TrainingProgress
+    | CountNote
+    | Library
+    | Ended
 )
 Reporter = Callable[[Report], None]

@@ -54,13 +54,27 @@ class Browse:
 
 
 @dataclass(frozen=True, slots=True)
-class Forget:
-    """The set-up has changed, so the amplitudes and ceilings that were found are void."""
+class Choose:
+    """The set-up has changed. The amplitudes are void, and the participant's ceilings are read."""
+
+    visit: Visit | None
+
+
+@dataclass(frozen=True, slots=True)
+class ResetCeiling:
+    """The operator has confirmed that a site's ceiling is to be lifted."""
+
+    visit: Visit
+    site: str
+    reason: str
 
 
 @dataclass(frozen=True, slots=True)
 class Heartbeat:
     """The window still answers to its operator."""
+
+    seen_ns: int
+    """The `sent_ns` of the last pulse after which it has looked for a STOP."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,6 +103,8 @@ class NoteCount:
 
 @dataclass(frozen=True, slots=True)
 class SiteMove:
+    """Outside the search, only `LOWER` and `TWITCH` count. Those two are never dropped."""
+
     code: int
     move: Move
 
@@ -101,4 +117,7 @@ class AcceptAmplitudes:
 Control = Action | NoteCount | SiteMove | AcceptAmplitudes
 """These are for the session that is running."""
 
-Request = Job | Browse | Forget | Heartbeat | AllowPulses | Halt | SetSpeed | Control
+Work = Job | Browse | Choose | ResetCeiling | Control
+"""What the station takes up while it runs no job."""
+
+Request = Work | Heartbeat | AllowPulses | Halt | SetSpeed

@@ -3,7 +3,7 @@
 import secrets
 import traceback
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,16 +12,18 @@ from threadpoolctl import threadpool_limits
 from somatwin.config.rig import AmplifierRig, Rig, load_rig
 from somatwin.config.scenario import load_scenario, scenario_name
 from somatwin.console.station import requests
+from somatwin.console.station.amplitudes import VisitAmplitudes
 from somatwin.console.station.attendant import Attendant, SetUpAttendant, Throttle
 from somatwin.console.station.desk import Desk
 from somatwin.console.station.library import browse
-from somatwin.console.station.reports import Ended, Reporter, TrainingProgress
-from somatwin.console.station.requests import Browse, Control, Forget, Job
+from somatwin.console.station.pain_record import PainRecord
+from somatwin.console.station.reports import Ended, Problem, Reporter, TrainingProgress
+from somatwin.console.station.requests import Job, Work
 from somatwin.console.station.training import Trained, train_model
 from somatwin.console.station.visit import Changes, Visit
 from somatwin.core.errors import InputError, RunError, SomatwinError
 from somatwin.core.events import CountNote
-from somatwin.core.paradigms.tactile.amplitudes import AmplitudeSearch
+from somatwin.core.paradigms.tactile.montage import SITES
 from somatwin.drivers.atomic import write_atomically
 from somatwin.drivers.run_folder.notes import OPERATOR_NOTES, append_note
 from somatwin.drivers.run_folder.writer import writing_to
@@ -45,24 +47,48 @@ class Station:
     def __init__(self, desk: Desk, report: Reporter, window_problem: Callable[[], str]) -> None:
         """`window_problem` says why the window cannot be relied on, or gives an empty text."""
         self._desk, self._report, self._window_problem = desk, report, window_problem
-        self._accepted: tuple[object, Mapping[str, float]] | None = None
-        self._search: AmplitudeSearch | None = None
+        self._records: dict[str, PainRecord] = {}
+        self._amplitudes: VisitAmplitudes | None = None
         self._last: Attendant | None = None
 
-    def do(self, work: Job | Browse | Forget | Control) -> None:
-        if isinstance(work, Browse):
-            self._report(browse(work.folder))
-        elif isinstance(work, Forget):
-            self._accepted = self._search = None
-        elif isinstance(work, requests.NoteCount):
-            self._note_late(work.count)
-        elif isinstance(work, Job):
+    def do(self, work: Work) -> None:
+        if isinstance(work, Job):
             try:
                 ended = Ended(self._carry_out(work))
             except Exception as error:
                 ended = Ended(None, _in_words(error))
             self._desk.end_job()
             self._report(ended)
+        else:
+            try:
+                self._between_jobs(work)
+            except SomatwinError as error:
+                self._report(Problem(str(error)))
+
+    def _between_jobs(self, work: Work) -> None:
+        match work:
+            case requests.Browse(folder):
+                self._report(browse(folder))
+            case requests.Choose(visit):
+                self._amplitudes = None
+                if visit:
+                    self._amplitudes_of(visit)
+            case requests.ResetCeiling(visit, site, reason):
+                self._amplitudes_of(visit).reset_ceiling(site, reason)
+            case requests.SiteMove(code, move) if self._amplitudes:
+                self._amplitudes.lower(SITES[code], move)
+            case requests.NoteCount(count):
+                self._note_late(count)
+
+    def _amplitudes_of(self, visit: Visit) -> VisitAmplitudes:
+        """With the ceilings as they stand now: another console may have lowered one."""
+        if self._amplitudes is None or self._amplitudes.identity != visit.identity:
+            folder = visit.folder
+            record = self._records.setdefault(folder.name.casefold(), PainRecord(folder))
+            record.move_to(folder)
+            self._amplitudes = VisitAmplitudes(visit, record, self._report)
+        self._amplitudes.read_ceilings()
+        return self._amplitudes
 
     def _carry_out(self, job: Job) -> RunResult | Trained:
         visit = job.visit
@@ -81,34 +107,27 @@ class Station:
                 return self._session(visit, "session", {})
 
     def _set_up(self, visit: Visit) -> RunResult:
-        self._accepted = None  # the electrodes may have moved
-        folder, identity = visit.new_folder("set-up"), visit.identity
+        amplitudes = self._amplitudes_of(visit)
+        amplitudes.begin_search()
         attendant = SetUpAttendant(
-            self._desk, self._report, self._window_problem, folder, visit, self._search
+            self._desk, self._report, self._window_problem, visit.new_folder("set-up"), amplitudes
         )
         changes = {**_RECORD_ONLY, **_TEST_PULSES} if visit.has_pulses else {}
-        try:
-            return self._run(visit, visit.load_rig(), changes, attendant)
-        finally:
-            self._search = attendant.search  # STOP is what one presses on pain
-            if attendant.accepted_ma:
-                self._accepted = identity, attendant.accepted_ma
+        return self._run(visit, visit.load_rig(), changes, attendant)
 
     def _session(
         self, visit: Visit, stage: str, changes: Changes, saved: SavedModel | None = None
     ) -> RunResult:
-        accepted = self._accepted
-        found_ma = accepted[1] if accepted and accepted[0] == visit.identity else None
-        pulses = visit.load_scenario().rig_spec().pulses
-        if pulses and not self._desk.is_armed_for(visit):
-            raise InputError("The stimulator is not armed. Press Arm, and start again.")
-        if pulses and not (found_ma or visit.is_simulated):
-            raise InputError("Find this participant's amplitudes on the Set-up page first.")
-        amplitudes_ma = found_ma or {site: pulse.amplitude_ma for site, pulse in pulses.items()}
-        if pulses and visit.rig is None:
-            changes = {**changes, "stimulator.amplitude_ma": amplitudes_ma}
-        folder = visit.new_folder(stage)
-        self._last = Attendant(self._desk, self._report, self._window_problem, folder)
+        amplitudes, amplitudes_ma = self._amplitudes_of(visit), None
+        if visit.has_pulses:
+            if not self._desk.is_armed_for(visit):
+                raise InputError("The stimulator is not armed. Press Arm, and start again.")
+            amplitudes_ma = amplitudes.for_run()
+            if visit.rig is None:
+                changes = {**changes, "stimulator.amplitude_ma": amplitudes_ma}
+        self._last = Attendant(
+            self._desk, self._report, self._window_problem, visit.new_folder(stage), amplitudes
+        )
         return self._run(visit, visit.load_rig(amplitudes_ma), changes, self._last, saved)
 
     def _run(

@@ -62,6 +62,15 @@ class Visit:
     def has_pulses(self) -> bool:
         return bool(self.load_scenario().rig_spec().pulses)
 
+    @property
+    def width_us(self) -> float:
+        """Of its pulses."""
+        rig = self.load_rig()
+        pulses = (
+            rig.stimulator if isinstance(rig, Rig) else self.load_scenario().rig_spec()
+        ).pulses
+        return pulses[SITES[0]].width_us
+
     def load_scenario(self, changes: Changes | None = None) -> Scenario:
         return load_scenario(self.scenario, {**self.scenario_changes, **(changes or {})})
 

@@ -41,6 +41,7 @@ QPushButton[role=stop] {{
 }}
 QLabel[role=hint] {{ color: {GREY}; }}
 QLabel[role=large] {{ font-size: 18px; font-weight: bold; }}
+QLabel[role=strong] {{ font-size: 14px; font-weight: bold; }}
 QLabel[role=plain], QLabel[role=good], QLabel[role=problem], QLabel[role=danger] {{
     border-radius: 4px; padding: 6px 10px;
 }}

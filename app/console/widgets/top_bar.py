@@ -15,7 +15,6 @@ class TopBar(QWidget):
         self._state = state
         self.origin = label(role="plain", wrap=False)
         self.participant = label(role="large", wrap=False)
-        self.amplitudes = label(wrap=False)
         self.speed = choice((f"{n} × speed" if n > 1 else "real time", n) for n in SPEEDS)
         self.speed.currentIndexChanged.connect(lambda: state.set_speed(self.speed.currentData()))
         self.arming = label(role="plain", wrap=False)
@@ -24,7 +23,7 @@ class TopBar(QWidget):
         self.arming.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.arm = button("Arm", state.arm, "arm")
         self.stop = button("STOP (Esc)", state.stop, "stop")
-        left = self.origin, self.participant, self.amplitudes
+        left = self.origin, self.participant
         self.setLayout(layout := row(*left, None, self.speed, self.arm, self.arming, self.stop))
         layout.setContentsMargins(9, 0, 9, 0)
         layout.setSpacing(12)
@@ -34,8 +33,6 @@ class TopBar(QWidget):
         self.origin.setText("Simulated" if state.simulated else "Real rig")
         set_role(self.origin, "plain" if state.simulated else "problem")
         self.participant.setText(visit.participant if visit else "")
-        amplitudes_ma = (state.amplitudes_ma or {}).items()
-        self.amplitudes.setText(", ".join(f"{site} {ma} mA" for site, ma in amplitudes_ma))
         self.speed.setEnabled(visit is not None and visit.rig is None)
         unarmed = "Stopping…" if state.is_stopping else "Not armed"
         self.arming.setText("Armed: pulses can be given" if state.armed else unarmed)

@@ -4,14 +4,29 @@ At each site it rises from 5 mA, a test pulse at a time, until the muscle twitch
 one step. Then the sites are balanced below those ceilings, until they feel equal.
 """
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Self
 
 from somatwin.core.paradigms.tactile.montage import SITES
+from somatwin.core.safety import Pulse
 
 START_MA = 5
 STEP_MA = 1
+
+
+def ceiling_below(painful: Iterable[Pulse], width_us: float) -> int | None:
+    """The strongest amplitude at this width that stays a step below each pulse that hurt.
+
+    A wider pulse may carry no more charge. A narrower one gets no more current either, because
+    the same charge excites a nerve more in a shorter time (the strength-duration curve).
+    """
+    below_ma = (
+        (pulse.amplitude_ma - STEP_MA) * min(pulse.width_us, width_us) // width_us
+        for pulse in painful
+    )
+    return min((max(0, int(ma)) for ma in below_ma), default=None)
 
 
 class Move(StrEnum):
@@ -20,6 +35,10 @@ class Move(StrEnum):
     LOWER = "lower"
     TWITCH = "twitch"
     """The site's last pulse made the muscle twitch, or hurt."""
+
+    @property
+    def lowers(self) -> bool:
+        return self in (Move.LOWER, Move.TWITCH)
 
 
 class Need(StrEnum):
@@ -37,8 +56,9 @@ class Need(StrEnum):
 class Site:
     amplitude_ma: int
     ceiling_ma: int
-    """At first the rig's limit. A twitch lowers it, and nothing raises it."""
+    """The rig's limit, or the participant's own ceiling. A twitch lowers it."""
     twitched: bool = False
+    """Whether the ceiling is the participant's own."""
     last_ma: int | None = None
     """Of the last pulse that was commanded."""
     given: bool = False
@@ -94,21 +114,15 @@ class AmplitudeSearch:
     """In the order of `SITES`."""
 
     @classmethod
-    def begin(cls, max_amplitude_ma: float) -> Self:
-        limit_ma = int(max_amplitude_ma)
-        return cls((Site(min(START_MA, limit_ma), limit_ma),) * len(SITES))
+    def begin(cls, max_amplitude_ma: float, ceilings_ma: Mapping[str, int] | None = None) -> Self:
+        """From the start, below the rig's limit and any ceilings that the participant has."""
+        limit_ma, own_ma = int(max_amplitude_ma), ceilings_ma or {}
 
-    def anew(self, max_amplitude_ma: float) -> Self:
-        """From the start, under the ceilings found so far, unless an electrode had to be moved."""
-        fresh = self.begin(max_amplitude_ma).sites
-        return type(self)(
-            tuple(
-                Site(min(START_MA, old.ceiling_ma), old.ceiling_ma, twitched=True)
-                if old.twitched and old.need is not Need.ELECTRODE
-                else new
-                for old, new in zip(self.sites, fresh, strict=True)
-            )
-        )
+        def at(site: str) -> Site:
+            ceiling_ma = min(limit_ma, own_ma.get(site, limit_ma))
+            return Site(min(START_MA, ceiling_ma), ceiling_ma, own_ma.get(site) == ceiling_ma)
+
+        return cls(tuple(map(at, SITES)))
 
     @property
     def amplitudes_ma(self) -> dict[str, int] | None:
