@@ -1,5 +1,21 @@
 import pytest
-from consoles import Operator
+from consoles import Operator, scenario_file
+from rigs import QUICK, served
+
+# One block that only the test ends, however loaded the machine is.
+ENDLESS = QUICK | {
+    "protocol.calibration": {"runs": 2, "blocks": 1, "pulses": 10_000},
+    "protocol.signal_timeout_s": 600,
+    "protocol.max_missed_replies": 100,
+}
+
+
+@pytest.fixture
+def bench(tmp_path):
+    """A scenario, a rig, and the frames that reach its stimulator."""
+    with served() as (rig, _, frames):
+        (rig_file := tmp_path / "bench.yaml").write_text(rig.to_yaml(), encoding="utf-8")
+        yield scenario_file(tmp_path, ENDLESS), rig_file, frames
 
 
 @pytest.fixture

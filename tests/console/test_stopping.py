@@ -5,22 +5,16 @@ import os
 import sys
 
 import psutil
-import pytest
-from consoles import json_lines, scenario_file
-from PySide6.QtCore import Qt
+from consoles import json_lines, pulses_in, stimulate
+from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
-from rigs import QUICK, SAFE_FRAME, is_alive, served
+from PySide6.QtWidgets import QApplication, QDialog, QLineEdit
+from rigs import SAFE_FRAME, is_alive
 
 import somatwin
 from somatwin.core.paradigms.tactile.amplitudes import Move
+from somatwin.messages import Stimulate
 from somatwin.testing.waiting import eventually
-
-# One block that only the test ends, however loaded the machine is.
-ENDLESS = QUICK | {
-    "protocol.calibration": {"runs": 2, "blocks": 1, "pulses": 10_000},
-    "protocol.signal_timeout_s": 600,
-    "protocol.max_missed_replies": 100,
-}
 
 WINDOW = """
 import sys
@@ -32,25 +26,6 @@ operator.type_id("P1")
 operator.start(operator.window.acquisition)
 operator.until_idle()
 """
-
-
-@pytest.fixture
-def bench(tmp_path):
-    """A scenario, a rig, and the frames that reach its stimulator."""
-    with served() as (rig, _, frames):
-        (rig_file := tmp_path / "bench.yaml").write_text(rig.to_yaml(), encoding="utf-8")
-        yield scenario_file(tmp_path, ENDLESS), rig_file, frames
-
-
-def pulses_in(frames):
-    return sum(bool(frame.outputs) for frame in frames)
-
-
-def stimulate(operator, frames):
-    frames.clear()
-    operator.start(operator.window.acquisition)
-    operator.until(lambda: pulses_in(frames) >= 3 and operator.state.run)
-    return operator.state.run.run.folder
 
 
 def assert_ended_safely(folder, frames, status, reason):
@@ -94,6 +69,105 @@ def test_stop_escape_and_closing_send_the_safe_frame_and_no_later_pulse(open_con
         window.acquisition.traces.mode.hidePopup()
         assert_ended_safely(folder, frames, "stopped", "stopped by the operator")
         assert not operator.can_press(window.acquisition.controls.start)
+
+
+def click_where_stop_is(window):
+    """As the system does it: the window that is in front gets the click, wherever that falls."""
+    stop = window.top_bar.stop
+    front = QApplication.activePopupWidget() or window
+    place = front.mapFromGlobal(stop.mapToGlobal(stop.rect().center()))
+    QTest.mouseClick(front.windowHandle(), Qt.MouseButton.LeftButton, pos=place)
+
+
+def press_escape(window):
+    QTest.keyClick(
+        QApplication.activePopupWidget() or QApplication.focusWidget(), Qt.Key.Key_Escape
+    )
+
+
+def open_a_list(window):
+    window.acquisition.traces.mode.showPopup()
+    return window.acquisition.traces.mode.hidePopup
+
+
+def open_a_menu(window):
+    menu = window.acquisition.count.findChild(QLineEdit).createStandardContextMenu()
+    menu.popup(window.mapToGlobal(QPoint(300, 300)))
+    return menu.close
+
+
+def type_in_a_field(window):
+    window.activateWindow()
+    QTest.qWaitForWindowActive(window)
+    (field := QLineEdit(window)).show()
+    field.setFocus()
+    QTest.keyClicks(field, "12")
+    return field.deleteLater
+
+
+def open_a_dialog(window):
+    dialog = QDialog(window)
+    QLineEdit(dialog).setFocus()
+    dialog.show()
+    QTest.qWaitForWindowActive(dialog)
+    return dialog.close
+
+
+def test_stop_works_at_once_under_every_list_menu_field_and_dialog(open_console, bench):
+    *setup, frames = bench
+    operator = open_console(*setup)
+    operator.type_id("P1")
+    operator.go_to(operator.window.acquisition)
+    for cover in (open_a_list, open_a_menu, type_in_a_field, open_a_dialog):
+        for stop in (click_where_stop_is, press_escape):
+            on_the_wire = cover is open_a_list and stop is click_where_stop_is
+            folder = stimulate(operator, frames) if on_the_wire else operator.state.arm()
+            uncover = cover(operator.window)
+            operator.let_the_window_work()
+            assert operator.state.armed
+            stop(operator.window)
+            assert not operator.state.armed, (cover, stop)
+            uncover()
+            if folder:
+                operator.until_idle()
+                assert_ended_safely(folder, frames, "stopped", "stopped by the operator")
+
+
+def test_a_dialog_that_would_block_stop_is_a_stop(open_console, bench):
+    *setup, frames = bench
+    operator = open_console(*setup)
+    operator.type_id("P1")
+    folder = stimulate(operator, frames)
+    (dialog := QDialog(operator.window, modal=True)).show()
+    assert not operator.state.armed
+    operator.until_idle()
+    dialog.close()
+    assert_ended_safely(folder, frames, "stopped", "stopped by the operator")
+
+
+def test_a_frozen_window_lets_one_more_pulse_out_at_most(open_console, bench):
+    *setup, frames = bench
+    operator = open_console(*setup)
+    operator.type_id("P1")
+    heard_of = []
+    operator.state.listeners.append(
+        lambda report: heard_of.extend(
+            c for c in getattr(report, "commands", ()) if isinstance(c, Stimulate)
+        )
+    )
+    folder = stimulate(operator, frames)
+    seen = len(heard_of)  # this thread is the window's, and now stands still
+
+    def is_held():
+        return frames[-1].raw == SAFE_FRAME
+
+    eventually(lambda: is_held() or pulses_in(frames) > seen + 1, 120)
+    assert (is_held(), pulses_in(frames) <= seen + 1) == (True, True)
+    operator.until(lambda: pulses_in(frames) > seen + 2)
+    operator.press(operator.window.top_bar.stop)
+    operator.until_idle()
+    assert "window_stalled" in {note["type"] for note in json_lines(folder / "operator.jsonl")}
+    assert_ended_safely(folder, frames, "stopped", "stopped by the operator")
 
 
 def test_a_killed_window_leaves_the_safe_frame_a_result_and_no_process(bench, tmp_path):

@@ -11,7 +11,8 @@ from sessions import SHORT
 from somatwin import load_scenario
 from somatwin.core import messages
 from somatwin.core.messages import Action, OperatorAction, Samples, SetTimer, Stimulate, Timer
-from somatwin.core.paradigms.tactile.amplitudes import AmplitudeSearch, Move, Need
+from somatwin.core.paradigms.tactile.amplitudes import AmplitudeSearch, Move, Need, ceiling_below
+from somatwin.core.safety import Pulse
 from somatwin.core.session.session import Session
 
 MS = 1_000_000
@@ -83,6 +84,20 @@ def test_no_moves_skip_a_step_or_return_to_a_twitch(moves, limit_ma):
                 twitch_ma = min(twitch_ma, last_ma)
             site = site.after(move)
     assert site.amplitude_ma < twitch_ma
+
+
+@pytest.mark.parametrize(
+    ("width_us", "ceiling_ma"), [(250, 10), (500, 5), (300, 8), (100, 10), (5000, 0)]
+)
+def test_a_ceiling_holds_as_charge_and_as_current(width_us, ceiling_ma):
+    painful = [Pulse("volar", 20, 250), Pulse("volar", 11, 250)]
+    assert ceiling_below(painful, width_us) == ceiling_ma
+
+
+def test_a_test_pulse_can_be_lowered_on_its_way():
+    lower = messages.LowerAmplitude
+    wishes = {100: (messages.TestPulse, 1, 7), 150: (lower, 1, 6), 200: (lower, 1, 9)}
+    assert drive(wishes)[1][1].amplitude_ma == 6
 
 
 def test_amplitudes_need_a_ceiling_and_must_have_been_felt():

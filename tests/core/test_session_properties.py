@@ -8,8 +8,17 @@ from hypothesis import strategies as st
 from scipy import signal
 from sessions import simulate
 
-from somatwin.core.events import Outcome, Phase, Trial
-from somatwin.core.messages import Action, Arm, Disarm, OperatorAction, Samples, Stimulate, Stop
+from somatwin.core.events import AmplitudeChange, Outcome, Phase, Trial
+from somatwin.core.messages import (
+    Action,
+    Arm,
+    Disarm,
+    LowerAmplitude,
+    OperatorAction,
+    Samples,
+    Stimulate,
+    Stop,
+)
 
 seeds = st.integers(0, 2**32)
 moments_s = st.floats(0, 70)
@@ -80,6 +89,30 @@ def test_no_pulse_goes_out_blind_or_early(faults, interruptions, seed):
     pulses_ns = [time_ns for time_ns, _ in run.commands(Stimulate)]
     assert all(t - arrivals_ns[arrivals_ns <= t].max() < 1e9 for t in pulses_ns)
     assert all(b - a >= faults["protocol.interval_ms"] * 1e6 for a, b in pairwise(pulses_ns))
+
+
+@given(faults, st.lists(st.tuples(moments_s, st.integers(0, 1), st.integers(1, 20))), seeds)
+def test_a_lowering_holds_from_the_next_pulse_on_and_never_raises(faults, wishes, seed):
+    left = sorted(wishes)
+
+    def operator(now_ns):
+        yield OperatorAction(now_ns, Action.START)
+        while left and left[0][0] * 1e9 <= now_ns:
+            yield LowerAmplitude(now_ns, *left.pop(0)[1:])
+
+    run = simulate(faults, seed, operator=operator)
+    now_ma, changes = {"dorsal": 10, "volar": 10}, []
+    for message, commands in run.exchanges:
+        if isinstance(message, LowerAmplitude):
+            site = list(now_ma)[message.code]
+            if message.amplitude_ma < now_ma[site]:
+                changes.append((message.time_ns, site, now_ma[site], message.amplitude_ma))
+                now_ma[site] = message.amplitude_ma
+        for command in commands:
+            if isinstance(command, Stimulate):
+                assert command.pulse.amplitude_ma == now_ma[command.pulse.site]
+    assert run.events(AmplitudeChange) == [AmplitudeChange(*change) for change in changes]
+    assert run.session.phase is Phase.FINISHED
 
 
 @given(st.floats(10, 80), st.floats(30, 200), seeds)

@@ -57,7 +57,7 @@ def test_the_log_holds_every_input_and_command(saved):
 def test_the_saved_scenario_and_seed_repeat_the_run(saved):
     folder, result, _ = saved
     manifest = json.loads((folder / "manifest.json").read_text())
-    assert manifest["format_version"] == 1
+    assert manifest["format_version"] == 2
     assert manifest["versions"]["numpy"] == np.__version__
     assert json.loads((folder / "result.json").read_text()) == result.to_dict()
     assert somatwin.run(folder / "scenario.yaml", seed=manifest["seed"]).digest == result.digest

@@ -82,3 +82,15 @@ def scenario_file(folder, overrides, base="tactile-online"):
 
 def json_lines(path):
     return [json.loads(line) for line in path.read_text(encoding="utf-8").splitlines()]
+
+
+def pulses_in(frames):
+    return sum(bool(frame.outputs) for frame in frames)
+
+
+def stimulate(operator, frames):
+    """Start a run, wait for its first pulses on the wire, and give its folder."""
+    frames.clear()
+    operator.start(operator.window.acquisition)
+    operator.until(lambda: pulses_in(frames) >= 3 and operator.state.run)
+    return operator.state.run.run.folder

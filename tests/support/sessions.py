@@ -83,7 +83,7 @@ class Transcript:
         return [c.event for _, c in self.commands(Record) if isinstance(c.event, kind)]
 
 
-def simulate(overrides=None, seed=0, paradigm=SpiedParadigm, **world_options):
+def simulate(overrides=None, seed=0, paradigm=SpiedParadigm, operator=None, **world_options):
     scenario = load_scenario(overrides=SHORT | (overrides or {}))
     session = Session(paradigm(scenario, scenario.rig_spec(), seed))
     person = scenario.make_person(session.paradigm.montage, seed)
@@ -93,5 +93,5 @@ def simulate(overrides=None, seed=0, paradigm=SpiedParadigm, **world_options):
         # A session that would never end is stopped, which fails its test instead of hanging it.
         return len(transcript.exchanges) > 200_000
 
-    transcript.world.run([transcript], overdue)
+    transcript.world.run([transcript], overdue, operator)
     return transcript
