@@ -6,9 +6,11 @@ The names here are public. With `somatwin.messages`, they are all that your own 
 from somatwin.drivers.devices.base import (
     Amplifier,
     AmplifierDriver,
+    DeviceBusyError,
     DeviceError,
     HasGenerator,
     HasImpedances,
+    HasSerialLine,
     Stimulator,
     StimulatorDriver,
 )
@@ -17,9 +19,11 @@ from somatwin.drivers.devices.lsl.library import confine_to_loopback
 __all__ = [
     "Amplifier",
     "AmplifierDriver",
+    "DeviceBusyError",
     "DeviceError",
     "HasGenerator",
     "HasImpedances",
+    "HasSerialLine",
     "Stimulator",
     "StimulatorDriver",
     "confine_to_loopback",

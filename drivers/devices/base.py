@@ -4,12 +4,13 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import ClassVar, Protocol, Self, runtime_checkable
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from somatwin.core.errors import RunError
 from somatwin.core.messages import Samples
 from somatwin.core.safety import Limits, Pulse
 from somatwin.core.settings import Settings
+from somatwin.drivers.devices.replies import ReplyReader
 
 EMULATED = "emulated"
 """In place of a port, serial number or stream name, this asks for the emulator."""
@@ -17,6 +18,10 @@ EMULATED = "emulated"
 
 class DeviceError(RunError):
     """A device cannot be reached, or did something that it must not. The message says which."""
+
+
+class DeviceBusyError(DeviceError):
+    """A device could not be opened because it is in use, which says nothing about its state."""
 
 
 class Device(Protocol):
@@ -39,6 +44,15 @@ class Stimulator(Device, Protocol):
 
     def has_replied(self) -> bool:
         """Whether the last pulse has been answered by now. Never waits."""
+
+
+@runtime_checkable
+class HasSerialLine(Protocol):
+    def listen(self) -> None:
+        """Raise `DeviceError` if the line has carried what it must not. Never waits."""
+
+    def safe_frame(self) -> tuple[str, int, bytes]:
+        """The port, its baud rate, and the bytes that switch the high voltage off at any time."""
 
 
 class Amplifier(Device, Protocol):
@@ -95,10 +109,18 @@ class StimulatorDriver(Driver):
     width_us: float = Field(250, gt=0)
     """Of each phase."""
     limits: Limits = Limits()
+    # No key of a rig file: what a check learns must not change the rig's fingerprint.
+    _reader: ReplyReader | None = PrivateAttr(None)
 
     @abstractmethod
     def open(self) -> Stimulator:
         """Connect, with the high voltage off, or raise `DeviceError`."""
+
+    def with_reader(self, reader: ReplyReader) -> Self:
+        """A copy for one `open`, whose replies go through `reader` if the driver reads bytes."""
+        copy = self.model_copy()
+        copy._reader = reader
+        return copy
 
     @property
     def pulses(self) -> dict[str, Pulse]:

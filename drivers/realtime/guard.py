@@ -7,7 +7,11 @@ from time import perf_counter_ns
 from somatwin.core.errors import UnsafePulseError
 from somatwin.core.safety import Limits, Pulse, PulseGuard
 from somatwin.core.units import ns_from_ms
-from somatwin.drivers.devices.base import Stimulator, StimulatorDriver
+from somatwin.drivers.devices.base import DeviceError, HasSerialLine, Stimulator, StimulatorDriver
+from somatwin.drivers.devices.replies import ReplyReader
+from somatwin.drivers.realtime.guardian import Guardian
+
+_GUARDIAN = "the guardian process, which switches the high voltage off after a crash,"
 
 
 class _Absent:
@@ -27,9 +31,9 @@ class _Absent:
 
 
 class GuardedStimulator:
-    """Opens a stimulator, and lets no pulse through that breaks its rig's limits."""
+    """Opens a stimulator under a guardian, and lets no pulse through that breaks its limits."""
 
-    def __init__(self, driver: StimulatorDriver | None) -> None:
+    def __init__(self, driver: StimulatorDriver | None, reader: ReplyReader | None = None) -> None:
         """Without a driver it knows no site, and so refuses every pulse."""
         limits = driver.limits if driver else Limits()
         self._guard = PulseGuard(limits, driver.pulses if driver else ())
@@ -37,16 +41,26 @@ class GuardedStimulator:
         self._lock = Lock()  # the watchdog disarms from its own thread
         self._armed = False
         self.may_be_live = False
-        """True from the attempt to arm until the device has confirmed that it is disarmed."""
+        """True from an attempt to arm, or a failure to disarm, until a disarming is confirmed."""
         self.ready_ns = 0
         """From when on the next pulse is allowed."""
-        self._device: Stimulator = driver.open() if driver else _Absent()
+        reading = driver.with_reader(reader) if driver and reader else driver
+        self._device: Stimulator = reading.open() if reading else _Absent()
+        self._line = self._device if isinstance(self._device, HasSerialLine) else None
+        self._guardian: Guardian | None = None
+        try:
+            if self._line or (driver and driver.is_real):
+                self._guardian = _guardian_for(self._line.safe_frame() if self._line else driver)
+        except BaseException:
+            self._device.close()
+            raise
 
     def describe(self) -> Mapping[str, str]:
         return self._device.describe()
 
     def arm(self) -> None:
         with self._lock:
+            self._require_guardian()
             self.may_be_live = True
             self._device.arm()
             self._armed = True
@@ -54,13 +68,18 @@ class GuardedStimulator:
     def disarm(self) -> None:
         with self._lock:
             self._armed = False
-            self._device.disarm()
+            try:
+                self._device.disarm()
+            except BaseException:
+                self.may_be_live = True
+                raise
             self.may_be_live = False
 
     def pulse(self, pulse: Pulse) -> None:
         with self._lock:
             if not self._armed:
                 raise UnsafePulseError("pulse refused: the high voltage is off")
+            self._require_guardian()
             self._guard.admit(pulse, perf_counter_ns())
             try:
                 self._device.pulse(pulse)
@@ -71,6 +90,27 @@ class GuardedStimulator:
         with self._lock:
             return self._device.has_replied()
 
+    def supervise(self) -> None:
+        """Raise `DeviceError` if the guardian has died or the line misbehaves. Never waits."""
+        with self._lock:
+            self._require_guardian()
+            if self._line:
+                self._line.listen()
+
     def close(self) -> None:
         self._armed = False
         self._device.close()
+        # After a close that was cut short, the guardian stays to act when this process ends.
+        if self._guardian:
+            self._guardian.dismiss()
+
+    def _require_guardian(self) -> None:
+        if self._guardian and not self._guardian.is_alive:
+            raise DeviceError(f"{_GUARDIAN} has ended")
+
+
+def _guardian_for(job: object) -> Guardian:
+    try:
+        return Guardian(job)
+    except OSError as error:
+        raise DeviceError(f"{_GUARDIAN} did not start, so nothing is armed: {error}") from error

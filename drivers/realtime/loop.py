@@ -86,21 +86,25 @@ class RealTimeLoop:
         give_up_ns = perf_counter_ns() + ns_from_s(_FIRST_SIGNAL_S)
         while not self._session.ended:
             count_turn()
+            # One reading for the whole turn, so that the operator is asked at the very time at
+            # which the timer rings, and can pause before that pulse.
+            now_ns = perf_counter_ns()
             if stop_wanted():
-                self.post(OperatorAction(perf_counter_ns(), Action.STOP))
+                self.post(OperatorAction(now_ns, Action.STOP))
             if self._operator:
-                self._inbox.extend(self._operator(perf_counter_ns()))
+                self._inbox.extend(self._operator(now_ns))
             self._collect_reply()
+            with self._stimulator_errors():
+                self._stimulator.supervise()
             if self._inbox:
                 self._send(self._inbox.popleft())
-            elif not self._has_signal and perf_counter_ns() > give_up_ns:
+            elif not self._has_signal and now_ns > give_up_ns:
                 reason = f"the amplifier sent nothing in its first {_FIRST_SIGNAL_S} s"
-                self._send(Fault(perf_counter_ns(), reason))
+                self._send(Fault(now_ns, reason))
             else:
-                self._ring_or_nap()
+                self._ring_or_nap(now_ns)
 
-    def _ring_or_nap(self) -> None:
-        now_ns = perf_counter_ns()
+    def _ring_or_nap(self, now_ns: int) -> None:
         if self._timer_ns is None:
             wait_ns = _NAP_NS
         else:

@@ -14,11 +14,15 @@ from time import perf_counter_ns, sleep
 from somatwin.core.safety import Pulse
 from somatwin.core.units import NS_PER_S, ns_from_ms
 from somatwin.sim.emulators.bench import Bench
+from somatwin.sim.emulators.settings import PlantedFault
 from somatwin.sim.stimulator import REPLY_MS
 
 _LAYOUT = struct.Struct("6B8s8s8s5B")
 _SYNC = 0xFF
 _REPLY = bytes(16)
+_NOISE, _BABBLE_S = bytes(1), 0.02
+# With these, no frame gets from the line to the device.
+_CUT_OFF: tuple[PlantedFault, ...] = ("silent-stimulator", "babbling-line", "echoing-line")
 _WIRING = {0: "dorsal", 1: "volar"}
 
 
@@ -97,6 +101,9 @@ def serve_motimove(
     repeating: Frame | None = None
     repeat_ns = 0
     while True:
+        if bench().has_fault("babbling-line") and not select([line], [], [], _BABBLE_S)[0]:
+            line.sendall(_NOISE)
+            continue
         wait_s = max(0, repeat_ns - perf_counter_ns()) / NS_PER_S if repeating else None
         if repeating and not select([line], [], [], wait_s)[0]:
             _fire(repeating, bench(), repeat_ns)
@@ -107,7 +114,9 @@ def serve_motimove(
         arrival_ns = perf_counter_ns()
         for raw in splitter.feed(data):
             frame = parse(raw, arrival_ns)
-            silent = bench().has_fault("silent-stimulator")
+            if bench().has_fault("echoing-line"):
+                line.sendall(raw + _NOISE)
+            silent = any(map(bench().has_fault, _CUT_OFF))
             replies = not (frame.problem or silent) and _fire(frame, bench(), arrival_ns)
             on_frame(frame)
             if frame.outputs and bench().has_fault("free-running"):

@@ -20,6 +20,8 @@ PlantedFault = Literal[
     "stalled-amplifier",
     "unplugged-amplifier",
     "silent-stimulator",
+    "babbling-line",
+    "echoing-line",
 ]
 
 

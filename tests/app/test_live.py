@@ -29,6 +29,8 @@ FAULTS = {
     "stalled-amplifier": "the amplifier sent nothing",
     "unplugged-amplifier": "the amplifier sent nothing",
     "silent-stimulator": "unanswered; the stimulator did not confirm",
+    "babbling-line": "switch it off by hand",
+    "echoing-line": "switch it off by hand",
 }
 SIGNALS = ["SIGINT", "SIGTERM", "SIGTSTP", "SIGKILL"]
 
@@ -130,6 +132,8 @@ def signalled(tmp_path_factory):
             finally:
                 os.killpg(process.pid, getattr(signal, name))  # as a terminal does
             status = process.wait(120)
+        if name == "SIGKILL":
+            eventually(lambda: not any(map(is_alive, children)))
         last = json.loads(wire.read_text().splitlines()[-1])
         return status, bytes.fromhex(last["hex"]), children, folder
 
@@ -138,12 +142,11 @@ def signalled(tmp_path_factory):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 @pytest.mark.parametrize("name", SIGNALS)
-def test_a_signal_leaves_a_recording_and_no_process(signalled, name):
+def test_a_signal_leaves_the_safe_frame_a_recording_and_no_process(signalled, name):
     status, last_frame, children, folder = signalled[name].result()
-    assert len(children) == 2
+    assert len(children) == 3
     assert recorded_seconds(folder) > 0.5
-    if name == "SIGKILL":  # nothing can send a frame then
-        eventually(lambda: not any(map(is_alive, children)))
-    else:
-        assert (status, last_frame, any(map(is_alive, children))) == (1, SAFE_FRAME, False)
+    assert last_frame == SAFE_FRAME
+    if name != "SIGKILL":
+        assert (status, any(map(is_alive, children))) == (1, False)
         assert json.loads((folder / "result.json").read_text())["status"] == "stopped"

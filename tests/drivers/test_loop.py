@@ -10,7 +10,7 @@ from sessions import RECORD_ONLY
 
 from somatwin import load_rig, load_scenario
 from somatwin.core.errors import TrainingError
-from somatwin.core.messages import Action, OperatorAction, Samples, Stimulate, Timer
+from somatwin.core.messages import Action, OperatorAction, Samples, SetTimer, Stimulate, Timer
 from somatwin.core.paradigms.tactile.paradigm import TactileParadigm
 from somatwin.core.session.session import Session
 from somatwin.drivers.devices.base import DeviceError
@@ -136,6 +136,29 @@ def test_a_posted_action_comes_before_a_pulse_that_is_overdue(bench):
 
     bench.loop.run(at_pulse(2, stop_and_hold_up))
     assert [name for name, _ in bench.calls] == ["arm", *["pulse"] * 3, "disarm"]
+
+
+def test_an_operator_who_sees_the_timer_due_can_pause_before_that_pulse(bench, monkeypatch):
+    def ticking():
+        bench.advance(MS // 10)
+        return bench.now_ns
+
+    timers_ns = []
+
+    def note_timer(message, commands):
+        if bench.times_ns("pulse"):
+            timers_ns.extend(c.at_ns for c in commands if isinstance(c, SetTimer))
+
+    def operator(now_ns):
+        bench.advance(20 * MS)  # so the timer most likely falls due while it is being asked
+        if timers_ns and now_ns >= timers_ns[0]:
+            return [OperatorAction(now_ns, Action.PAUSE), OperatorAction(now_ns, Action.STOP)]
+        is_ready = bench.session.awaits_start and bench.session.signal_seconds
+        return [OperatorAction(now_ns, Action.START)] if is_ready else []
+
+    monkeypatch.setattr(loop, "perf_counter_ns", ticking)
+    bench.loop.run([note_timer], operator=operator)
+    assert (len(bench.times_ns("pulse")), bench.session.phase) == (1, "stopped")
 
 
 def test_pulses_cease_within_a_second_of_silence(bench):

@@ -7,6 +7,7 @@ import pytest
 import serial
 from hypothesis import given
 from hypothesis import strategies as st
+from lines import FakeLine
 from rigs import SAFE_FRAME
 
 from somatwin import InputError, load_rig
@@ -42,24 +43,6 @@ WORKED_FRAMES = {
     ),
 }
 DORSAL = Pulse("dorsal", 10, 250)
-
-
-class FakeLine:
-    """A serial line on which `answer` makes the reply to each frame."""
-
-    def __init__(self, answer=lambda frame: bytes(16)):
-        self.answer, self.written, self.waiting, self.is_open = answer, [], b"", True
-
-    def write(self, frame):
-        self.written.append(frame)
-        self.waiting += self.answer(frame)
-
-    def read(self, size):
-        data, self.waiting = self.waiting, b""
-        return data
-
-    def close(self):
-        self.is_open = False
 
 
 def connect(line, overrides=None):
@@ -141,8 +124,9 @@ def test_the_driver_itself_refuses_an_unarmed_or_early_pulse():
         stimulator.pulse(DORSAL)
 
 
-def test_a_missing_reply_is_noticed_and_the_pulse_is_not_repeated():
+def test_a_missing_reply_is_noticed_and_the_pulse_is_not_repeated(monkeypatch):
     line = FakeLine(lambda frame: b"" if parse(frame).outputs else bytes(16))
+    line.keep_time(monkeypatch)
     with closing(connect(line)) as stimulator:
         stimulator.arm()
         line.waiting = bytes(5)  # the tail of the last reply
@@ -167,6 +151,61 @@ def test_an_adapters_echo_is_no_reply():
         ).open()
     stimulator = connect(FakeLine(lambda frame: frame + b"\x07" * 16))
     assert stimulator.describe()["Reply to the safe frame"] == " ".join(["07"] * 16)
+
+
+BAD_LINES = {
+    "a zero every 20 ms": {"answer": lambda frame: b"", "chatter": (0.02, b"\0")},
+    "a zero every 2 ms": {"answer": lambda frame: b"", "chatter": (0.002, b"\0")},
+    "an echo and a byte": {"answer": lambda frame: frame + b"\0"},
+    "a byte and an echo": {"answer": lambda frame: b"\0" + frame},
+    "half an echo": {"answer": lambda frame: frame[:20]},
+}
+
+
+@pytest.mark.parametrize("fault", BAD_LINES)
+def test_a_bad_line_does_not_pass_for_a_stimulator(fault, monkeypatch):
+    line = FakeLine(**BAD_LINES[fault]).keep_time(monkeypatch)
+    with pytest.raises(DeviceError, match=r"does not answer.*switch it off by hand"):
+        connect(line)
+
+
+@pytest.mark.parametrize("unread_s", [0, 1])
+@pytest.mark.parametrize("fault", BAD_LINES)
+def test_a_line_that_goes_bad_gets_no_pulse_and_confirms_nothing(fault, unread_s, monkeypatch):
+    line = FakeLine().keep_time(monkeypatch)
+    stimulator = connect(line)
+    stimulator.arm()
+    line.sleep(0.2)
+    stimulator.pulse(DORSAL)
+    line.become(**BAD_LINES[fault])
+
+    def go_on():
+        for _ in range(3):
+            line.sleep(unread_s)
+            for _ in range(200):
+                line.sleep(0.001)
+                stimulator.has_replied()
+            stimulator.pulse(DORSAL)
+
+    with pytest.raises(DeviceError, match="no reply"):
+        go_on()
+    assert sum(bool(parse(frame).outputs) for frame in line.written) <= 2
+    line.sleep(unread_s)
+    with pytest.raises(DeviceError, match="does not answer"):
+        stimulator.disarm()
+
+
+def test_a_short_write_is_a_fault_and_the_safe_frame_follows_whole(monkeypatch):
+    line = FakeLine().keep_time(monkeypatch)
+    stimulator = connect(line)
+    stimulator.arm()
+    line.takes = [20, 34]
+    with pytest.raises(DeviceError, match="20 of a frame's 35 bytes"):
+        stimulator.pulse(DORSAL)
+    stimulator.disarm()
+    assert line.written[-2:] == [SAFE_FRAME[:34], SAFE_FRAME]
+    with pytest.raises(DeviceError, match="of a frame's 35 bytes"):
+        stimulator.arm()
 
 
 def test_a_line_that_cannot_be_read_still_gets_the_safe_frame():

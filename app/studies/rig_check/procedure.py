@@ -14,7 +14,8 @@ from somatwin.core.events import Phase
 from somatwin.core.messages import Observer, Samples
 from somatwin.core.paradigms.tactile.montage import montage_for
 from somatwin.drivers.atomic import write_atomically
-from somatwin.drivers.devices.base import Amplifier, DeviceError, HasGenerator
+from somatwin.drivers.devices.base import Amplifier, DeviceBusyError, DeviceError, HasGenerator
+from somatwin.drivers.devices.replies import ReplyReader, ReplyShape
 from somatwin.drivers.realtime.loop import RealTimeLoop
 from somatwin.drivers.realtime.signals import stop_requests
 from somatwin.drivers.run_folder.writer import claim_folder, writing_to
@@ -31,7 +32,7 @@ from somatwin.studies.rig_check.pulse_checks import PulseFindings, find_pulses, 
 from somatwin.studies.rig_check.result import RigCheckResult, timing_profile
 from somatwin.studies.rig_check.script import SETTLING_S, Script
 from somatwin.studies.rig_check.trace import Trace
-from somatwin.studies.rigs.clearance import note_check
+from somatwin.studies.rigs.clearance import begin_check, cancel_check, note_check
 from somatwin.studies.rigs.connection import STILL_LIVE, connect
 from somatwin.studies.rigs.emulation import dummy_setup
 from somatwin.studies.rigs.live import rig_name
@@ -79,15 +80,24 @@ def check_rig(
         )
     if out is not None:
         claim_folder(Path(out))
+    mark = begin_check(settings) if settings.stimulator.is_real else None
+    reader, replies = ReplyReader(learning=True), None
     try:
-        result, evidence = judge(settings, name, _record(settings, observers))
+        result, evidence = judge(settings, name, _record(settings, observers, reader))
+        result, replies = _with_replies(result, reader)
     except DeviceError as error:
-        broken = Check("devices", Status.FAIL, None, "no fault", str(error))
+        problem = "; ".join([str(error), *getattr(error, "__notes__", ())])
+        if mark and isinstance(error, DeviceBusyError):
+            cancel_check(mark)
+            mark, problem = None, f"{problem}. Nothing was checked, so an earlier pass still holds"
+        broken = Check("devices", Status.FAIL, None, "no fault", problem)
         result, evidence = _verdict(settings, name, [broken]), None
-    if settings.stimulator.is_real:
-        note_check(settings, result.failed)
-    if out is not None:
-        _save(result, evidence, settings, Path(out))
+    try:
+        if mark:
+            note_check(settings, result.failed, replies)
+    finally:
+        if out is not None:
+            _save(result, evidence, settings, Path(out))
     return result
 
 
@@ -116,6 +126,26 @@ def judge(rig: Rig, name: str, recording: Recording) -> tuple[RigCheckResult, Ev
     return result, Evidence(script, trace, found, column)
 
 
+def _with_replies(
+    result: RigCheckResult, reader: ReplyReader
+) -> tuple[RigCheckResult, ReplyShape | None]:
+    limit = "distinct from unasked bytes"
+    try:
+        shape = reader.learn()
+    except RunError as error:  # then what passed for the safe frame's reply was none either
+        shape, check = (
+            None,
+            Check("reply_shape", Status.FAIL, None, limit, f"{error}; {STILL_LIVE}"),
+        )
+    else:
+        if shape is None:
+            return result, None
+        check = Check("reply_shape", Status.PASS, None, limit, str(shape))
+    devices, *others = result.checks
+    passed = result.passed and shape is not None
+    return replace(result, checks=[devices, check, *others], passed=passed), shape
+
+
 def _verdict(rig: Rig, name: str, checks: list[Check]) -> RigCheckResult:
     by_hand = [
         Check(step, Status.SKIPPED, None, "by hand", how)
@@ -130,9 +160,9 @@ def _verdict(rig: Rig, name: str, checks: list[Check]) -> RigCheckResult:
     )
 
 
-def _record(rig: Rig, observers: Sequence[Observer]) -> Recording:
+def _record(rig: Rig, observers: Sequence[Observer], reader: ReplyReader) -> Recording:
     script = Script(rig)
-    with stop_requests() as stop_wanted, connect(rig, dummy_setup(rig)) as devices:
+    with stop_requests() as stop_wanted, connect(rig, dummy_setup(rig), reader) as devices:
         stimulator, amplifier = devices.stimulator, devices.amplifier
         sine = _record_sine(amplifier, rig.amplifier.rate_hz)
         amplifier.start()
@@ -141,7 +171,8 @@ def _record(rig: Rig, observers: Sequence[Observer]) -> Recording:
     assert script.stop is not None
     problem = "; ".join(filter(None, [script.stop.reason, STILL_LIVE * stimulator.may_be_live]))
     if script.stop.phase is Phase.STOPPED:
-        raise RunError(f"the check did not finish: {problem}.")
+        withdrawn = " No earlier pass holds any longer." * rig.stimulator.is_real
+        raise RunError(f"the check did not finish: {problem}.{withdrawn}")
     if problem:
         raise DeviceError(problem)
     return Recording(script, sine, described)

@@ -9,6 +9,7 @@ from somatwin.config.rig import AmplifierRig, Rig
 from somatwin.core.messages import Observer
 from somatwin.core.paradigms.tactile.montage import montage_for
 from somatwin.drivers.devices.base import Amplifier
+from somatwin.drivers.devices.replies import ReplyReader
 from somatwin.drivers.realtime.guard import GuardedStimulator
 from somatwin.sim.emulators.settings import Setup
 from somatwin.studies.rigs.emulation import emulated, needs_emulators
@@ -31,7 +32,7 @@ def connect_amplifier(rig: AmplifierRig, channels: Sequence[str]) -> Iterator[Co
 
 
 @contextmanager
-def connect(rig: Rig, setup: Setup) -> Iterator[Connection]:
+def connect(rig: Rig, setup: Setup, reader: ReplyReader | None = None) -> Iterator[Connection]:
     """Open the devices, disarmed and stopped. `setup` gives the montage, and what to emulate.
 
     This asks for no clearance: see `require_clearance` before any pulse reaches a person.
@@ -44,7 +45,7 @@ def connect(rig: Rig, setup: Setup) -> Iterator[Connection]:
         channels = montage_for(setup.arm).channels
         amplifier = stack.enter_context(closing(rig.amplifier.open(channels)))
         # Last, so that it is the first to be closed.
-        stimulator = stack.enter_context(closing(GuardedStimulator(rig.stimulator)))
+        stimulator = stack.enter_context(closing(GuardedStimulator(rig.stimulator, reader)))
         try:
             yield Connection(stimulator, amplifier, observers)
         except BaseException as error:

@@ -129,6 +129,7 @@ def _emulator(rig: Rig) -> EmulatorSettings:
 def _start(rig: Rig, stack: ExitStack) -> int:
     child = Child(f"{__package__}.emulator_process", streams_over_lsl(rig))
     stack.callback(child.close)
+    stack.callback(child.send, "done")
     with suppress(ChildGoneError):
         if port := child.receive(_START_TIMEOUT_S):
             return int(port)

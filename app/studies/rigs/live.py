@@ -21,9 +21,10 @@ from somatwin.core.session.session import Session
 from somatwin.core.signal.pipeline import EpochPipeline
 from somatwin.drivers.atomic import write_atomically
 from somatwin.drivers.devices.lsl.markers import MarkerOutlet
+from somatwin.drivers.devices.replies import ReplyReader
 from somatwin.drivers.realtime.loop import RealTimeLoop
 from somatwin.drivers.run_folder.writer import RunWriter, claim_folder, writing_to
-from somatwin.studies.rigs.clearance import require_clearance
+from somatwin.studies.rigs.clearance import Clearance, require_clearance
 from somatwin.studies.rigs.connection import STILL_LIVE, Connection, connect, connect_amplifier
 from somatwin.studies.rigs.emulation import person_setup, scripted_operator, unemulated_faults
 from somatwin.studies.run_result import RunResult
@@ -74,15 +75,16 @@ class LiveRun:
 
     def run(self, *, arm: bool) -> RunResult:
         plan, rig, folder = self._plan, self._rig, self._plan.folder
+        clearance = Clearance()
         if isinstance(rig, Rig):
-            require_clearance(rig, self._rig_name, arm=arm)
+            clearance = require_clearance(rig, self._rig_name, arm=arm)
         if folder is not None:
             claim_folder(folder)
         elif isinstance(rig, AmplifierRig) or rig.stimulator.is_real:
             raise InputError("a session on a real rig is always recorded. Give `out` a folder.")
         _warm_up(self.session.paradigm)
         with ExitStack() as stack:
-            devices = stack.enter_context(self._connect())
+            devices = stack.enter_context(self._connect(ReplyReader(clearance.replies)))
             self.loop = RealTimeLoop(self.session, devices.stimulator, devices.amplifier)
             watching = [*devices.observers, *plan.observers]
             if not (rig.amplifier.is_real or plan.operator):
@@ -106,14 +108,15 @@ class LiveRun:
         if devices.stimulator.may_be_live:
             reason = "; ".join(filter(None, [result.reason, STILL_LIVE]))
             result = replace(result, status=Phase.FAILED, reason=reason)
-        warnings = (*result.warnings, *unemulated_faults(self.scenario))
+        notes = filter(None, [clearance.note])
+        warnings = (*result.warnings, *unemulated_faults(self.scenario), *notes)
         return replace(result, simulated=not rig.amplifier.is_real, warnings=warnings)
 
-    def _connect(self) -> AbstractContextManager[Connection]:
+    def _connect(self, reader: ReplyReader) -> AbstractContextManager[Connection]:
         if isinstance(rig := self._rig, AmplifierRig):
             return connect_amplifier(rig, self.session.paradigm.montage.channels)
         scenario = tactile_only(self.scenario, "a stimulator")
-        return connect(rig, person_setup(rig, scenario, self._plan.seed))
+        return connect(rig, person_setup(rig, scenario, self._plan.seed), reader)
 
     def _writer(self, folder: Path) -> RunWriter:
         manifest = self._plan.manifest(simulated=not self._rig.amplifier.is_real)

@@ -1,5 +1,6 @@
 """The MOTIMOVE driver: its keys in a rig file, and the exchange on the serial line."""
 
+import errno
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from time import perf_counter, perf_counter_ns, sleep
@@ -12,14 +13,16 @@ from serial.tools import list_ports
 from somatwin.core.errors import UnsafePulseError
 from somatwin.core.safety import Pulse, PulseGuard
 from somatwin.core.settings import ConflictError, Settings
-from somatwin.drivers.devices.base import EMULATED, DeviceError, StimulatorDriver
+from somatwin.drivers.devices.base import EMULATED, DeviceBusyError, DeviceError, StimulatorDriver
 from somatwin.drivers.devices.motimove.frames import CHANNELS, WIDTH_STEP_US, encode, pulse_frame
+from somatwin.drivers.devices.replies import SPAN_S, ReplyReader, in_hex
 
 _BAUD = 115_200
 _WRITE_TIMEOUT_S = 0.2
 _POLL_S = 0.001
-# A reply's length is inferred, so its end is taken to be this long after its beginning.
-_REPLY_TAIL_S = 0.02
+# A frame that switches is confirmed only if no stray byte follows its reply within this.
+_QUIET_S = 0.025
+_SHOWN_BYTES = 8
 _ATTEMPTS = 3
 _IDLE_WIDTH_US = 250
 
@@ -36,7 +39,8 @@ class MotimoveDriver(StimulatorDriver):
         "waveform": "On an oscilloscope: one biphasic, charge-balanced pulse of the set width.",
         "true_current": "Measure the current across the load at each amplitude that you use, "
         "and with the device's own controls at both ends.",
-        "replies": "Compare the raw reply with and without the load. somatwin does not read it.",
+        "replies": "Compare the raw reply with and without the load. "
+        "somatwin knows only its shape.",
         "watchdog": "Pull the serial cable during a check, and see that the pulses cease.",
     }
 
@@ -51,7 +55,7 @@ class MotimoveDriver(StimulatorDriver):
         return self.port != EMULATED
 
     def open(self) -> "Motimove":
-        return Motimove(self)
+        return Motimove(self, self._reader)
 
     @model_validator(mode="after")
     def _fits_the_device(self) -> Self:
@@ -78,7 +82,8 @@ def serial_ports() -> dict[str, str]:
 
 
 class Motimove:
-    def __init__(self, settings: MotimoveDriver) -> None:
+    def __init__(self, settings: MotimoveDriver, reader: ReplyReader | None = None) -> None:
+        self._port = settings.port
         self._name = f"the MOTIMOVE on {settings.port}"
         self._channels: dict[str, int] = dict(settings.channels)
         self._guard = PulseGuard(settings.limits, self._channels)
@@ -87,21 +92,31 @@ class Motimove:
         widest_us = settings.limits.max_width_us // WIDTH_STEP_US * WIDTH_STEP_US
         self._idle_widths_us = [min(_IDLE_WIDTH_US, widest_us)] * CHANNELS
         self._armed = False
-        self._sent = self._received = b""
+        self._reader = reader or ReplyReader()
+        self._failure = ""
         self._sent_s = -self._timeout_s
         self._line = _open_line(settings.port)
         try:
-            self._switch(high_voltage=False, advice="Check its power, the cable and the port")
+            self._switch(
+                high_voltage=False,
+                advice="If it is on, switch it off by hand. Check its power, cable and port",
+            )
         except BaseException:
             self._line.close()
             raise
-        self._probe_reply = self._reply()
+        self._probe_reply = in_hex(self._reader.reply)
+        self._reader.strays.clear()  # opening a port can put a byte on the line
 
     def describe(self) -> dict[str, str]:
-        return {"Reply to the safe frame": self._probe_reply.hex(" ").upper()}
+        return {"Reply to the safe frame": self._probe_reply}
+
+    def safe_frame(self) -> tuple[str, int, bytes]:
+        return self._port, _BAUD, encode(widths_us=self._idle_widths_us)
 
     def arm(self) -> None:
+        self.listen()
         self._switch(high_voltage=True, advice="Check its power and the cable")
+        self.listen()
         self._armed = True
 
     def disarm(self) -> None:
@@ -112,10 +127,19 @@ class Motimove:
         if not self._armed:
             raise UnsafePulseError("pulse refused: the high voltage is off")
         self._guard.admit(pulse, perf_counter_ns())
-        self._send(pulse_frame(self._channels[pulse.site], pulse.amplitude_ma, pulse.width_us))
+        frame = pulse_frame(self._channels[pulse.site], pulse.amplitude_ma, pulse.width_us)
+        self._read()
+        self._reader.expect(frame, perf_counter())
+        self._require_sound_line()
+        self._write(frame)
 
     def has_replied(self) -> bool:
-        return bool(self._reply())
+        self.listen()
+        return bool(self._reader.reply)
+
+    def listen(self) -> None:
+        self._read()
+        self._require_sound_line()
 
     def close(self) -> None:
         if self._line.is_open:
@@ -124,42 +148,65 @@ class Motimove:
             with suppress(OSError):
                 self._line.close()
 
+    def _require_sound_line(self) -> None:
+        """A line that has once misbehaved carries nothing more but the safe frame."""
+        if self._failure:
+            raise DeviceError(self._failure)
+        if strays := self._reader.strays:
+            raise DeviceError(
+                f"the line to {self._name} carried bytes that are no reply, and that no rig check "
+                f"saw: {in_hex(strays[:_SHOWN_BYTES])}. Check the cable, and run the rig check"
+            )
+
     def _switch(self, *, high_voltage: bool, advice: str) -> None:
         """These frames hold no pulse, so unlike the others they may be repeated."""
         frame = encode(widths_us=self._idle_widths_us, high_voltage=high_voltage)
         # RS485 is half duplex: a frame that is sent into a reply is lost.
         with suppress(DeviceError):
             self._await_reply()
-        for _ in range(_ATTEMPTS):
-            self._send(frame)
-            if self._await_reply():
-                return
-        raise DeviceError(f"{self._name} does not answer. {advice}")
+        for attempts_left in reversed(range(_ATTEMPTS)):
+            with suppress(DeviceError):  # a line that cannot be read may still carry the safe frame
+                self._read()
+            self._reader.expect(frame, perf_counter())
+            if high_voltage:
+                self._require_sound_line()
+            earlier = len(self._reader.strays)
+            try:
+                self._write(frame)
+                if self._await_reply() and len(self._reader.strays) == earlier:
+                    return
+            except DeviceError:
+                if not attempts_left:
+                    raise
+        strays = in_hex(self._reader.strays[-_SHOWN_BYTES:])
+        heard = f", and its line carries bytes that are no reply: {strays}" if strays else ""
+        raise DeviceError(f"{self._name} does not answer{heard}. {advice}")
 
-    def _send(self, frame: bytes) -> None:
-        with suppress(OSError):  # a line that cannot be read may still carry the safe frame
-            self._line.read(4096)  # what is left of earlier replies
+    def _write(self, frame: bytes) -> None:
         with self._line_errors():
-            self._sent, self._received, self._sent_s = frame, b"", perf_counter()
-            self._line.write(frame)
+            self._sent_s = perf_counter()
+            written = self._line.write(frame)
+            if written is not None and written != len(frame):  # some of pyserial's ports give None
+                raise OSError(f"it took {written} of a frame's {len(frame)} bytes")
 
-    def _reply(self) -> bytes:
+    def _read(self) -> float:
+        """Returns a time up to which all that came has been read."""
+        before_s = perf_counter()
         with self._line_errors():
-            self._received += self._line.read(4096)
-        # Some RS485 adapters hand back what was sent, which is no sign of the device.
-        if self._sent.startswith(self._received):
-            return b""
-        return self._received.removeprefix(self._sent)
+            self._reader.feed(self._line.read(4096), perf_counter())
+        return before_s
 
     def _await_reply(self) -> bool:
-        deadline_s = self._sent_s + self._timeout_s
-        while not self.has_replied():
-            if perf_counter() > deadline_s:
+        """Whether the last frame has a reply that is over, with nothing doubtful behind it."""
+        reader, deadline_s = self._reader, self._sent_s + self._timeout_s
+        while True:
+            now_s = self._read()
+            if reader.reply and not reader.undecided and now_s - reader.reply_read_s >= _QUIET_S:
+                return True
+            is_coming = reader.reply or reader.undecided
+            if now_s > deadline_s + (2 * SPAN_S if is_coming else 0):
                 return False
             sleep(_POLL_S)
-        if perf_counter() < deadline_s:
-            sleep(_REPLY_TAIL_S)
-        return True
 
     @contextmanager
     def _line_errors(self) -> Iterator[None]:
@@ -168,7 +215,8 @@ class Motimove:
         except OSError as error:
             with suppress(Exception):  # so that a stuck pulse cannot go out later
                 self._line.reset_output_buffer()
-            raise DeviceError(f"the line to {self._name} failed: {error}") from error
+            self._failure = f"the line to {self._name} failed: {error}"
+            raise DeviceError(self._failure) from error
 
 
 def _open_line(port: str) -> serial.Serial:
@@ -177,7 +225,9 @@ def _open_line(port: str) -> serial.Serial:
             port, _BAUD, timeout=0, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
         )
     except (OSError, ValueError) as error:
-        raise DeviceError(
+        # On Windows, pyserial gives the cause only in words.
+        absent = getattr(error, "errno", 0) == errno.ENOENT or "FileNotFoundError" in str(error)
+        raise (DeviceError if absent else DeviceBusyError)(
             f"stimulator.port {port} cannot be opened: {error}. "
             f"Serial ports on this computer: {', '.join(serial_ports()) or 'none'}"
         ) from error
