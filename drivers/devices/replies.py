@@ -78,10 +78,12 @@ class ReplyReader:
         """Whether bytes have come that may yet prove to be strays."""
         return not self._learning and any(b.value not in self._shape.chatter for b in self._waiting)
 
-    def expect(self, frame: bytes, now_s: float) -> None:
-        """`frame` is about to be sent, so nothing that has come by now answers it."""
+    def settle(self) -> None:
+        """A frame is about to be sent, so what is no reply by now will never be one."""
         while self._waiting:
             self._note_unasked(self._waiting.pop(0))
+
+    def expect(self, frame: bytes, now_s: float) -> None:
         self._frame, self._echoed, self._room, self.reply = frame, False, 0, bytearray()
         self._owed_s.append(now_s)
 

@@ -129,7 +129,7 @@ class Motimove:
         self._guard.admit(pulse, perf_counter_ns())
         frame = pulse_frame(self._channels[pulse.site], pulse.amplitude_ma, pulse.width_us)
         self._read()
-        self._reader.expect(frame, perf_counter())
+        self._reader.settle()
         self._require_sound_line()
         self._write(frame)
 
@@ -167,7 +167,7 @@ class Motimove:
         for attempts_left in reversed(range(_ATTEMPTS)):
             with suppress(DeviceError):  # a line that cannot be read may still carry the safe frame
                 self._read()
-            self._reader.expect(frame, perf_counter())
+            self._reader.settle()
             if high_voltage:
                 self._require_sound_line()
             earlier = len(self._reader.strays)
@@ -185,6 +185,7 @@ class Motimove:
     def _write(self, frame: bytes) -> None:
         with self._line_errors():
             self._sent_s = perf_counter()
+            self._reader.expect(frame, self._sent_s)
             written = self._line.write(frame)
             if written is not None and written != len(frame):  # some of pyserial's ports give None
                 raise OSError(f"it took {written} of a frame's {len(frame)} bytes")
