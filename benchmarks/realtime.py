@@ -1,8 +1,10 @@
 """How punctual the real-time loop is, on the emulated rig and beside two bare sleep loops.
 
     python benchmarks/realtime.py [--rig emulated-lsl] [--pulses 500] [--interval-ms 250]
+    python benchmarks/realtime.py --kills 10
 
 The bare loops run in a process of their own during the same pulses, and so under the same load.
+With --kills it times the guardian's safe frame, beside the earliest sign that a process has died.
 """
 
 import argparse
@@ -12,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 from time import perf_counter_ns
 
@@ -22,6 +25,10 @@ import somatwin
 from somatwin.core.arrays import Floats
 from somatwin.core.events import Trial
 from somatwin.core.messages import Command, Input, Record, SetTimer, Stimulate
+from somatwin.sim.emulators.motimove import Frame
+from somatwin.sim.emulators.settings import Setup
+from somatwin.studies.rigs.emulator_process import serve
+from somatwin.testing.waiting import eventually
 
 _WRITE = Serial.write
 _BARE_LOOPS = """
@@ -79,12 +86,57 @@ def print_row(name: str, late_ms: Floats) -> None:
     print(f"{name:44}{figures}{100 * np.mean(np.abs(late_ms) <= 2):12.1f} %")
 
 
+def time_kill(rig_file: Path, frames: list[Frame]) -> tuple[float, float]:
+    """From the kill of a stimulating session to the safe frame, and to a closed pipe, in ms."""
+    frames.clear()
+    command = [sys.executable, "-m", "somatwin", "run", "--rig", rig_file]
+    command += ["--set", "protocol.screen.countdown_s=0.2"]
+    # The guardian has an output of its own, so this pipe closes as the session dies.
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as session:
+        try:
+            eventually(lambda: any(frame.outputs for frame in frames), 120)
+        finally:
+            killed_ns = perf_counter_ns()
+            session.kill()
+        session.stdout.read()
+        closed_ns = perf_counter_ns()
+    safe = eventually(lambda: [f for f in frames if f.time_ns > killed_ns and f.meaning == "safe"])
+    return (safe[0].time_ns - killed_ns) / 1e6, (closed_ns - killed_ns) / 1e6
+
+
+def time_kills(count: int) -> None:
+    frames: list[Frame] = []
+    with (
+        closing(serve(Setup(), lsl=False, on_frame=frames.append)) as emulators,
+        tempfile.TemporaryDirectory() as folder,
+    ):
+        rig_file = Path(folder, "rig.yaml")
+        rig = somatwin.load_rig("emulated", {"emulator.port": emulators.addresses.port})
+        rig_file.write_text(rig.to_yaml(), encoding="utf-8")
+        times_ms = np.array([time_kill(rig_file, frames) for _ in range(count)])
+    print_machine(f"{count} kills")
+    print(f"\n{'ms from the kill':44}{'median':>9}{'worst':>9}")
+    names = "the safe frame reaches the emulator", "a bare pipe from the session closes"
+    for name, column_ms in zip(names, times_ms.T, strict=True):
+        print(f"{name:44}{np.median(column_ms):9.1f}{column_ms.max():9.1f}")
+
+
+def print_machine(work: str) -> None:
+    print(f"{work}; {os.cpu_count()} cores")
+    if hasattr(os, "getloadavg"):
+        print("load average {:.2f}, {:.2f}".format(*os.getloadavg()[:2]))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--rig", default="emulated", choices=["emulated", "emulated-lsl"])
     parser.add_argument("--pulses", type=int, default=500)
     parser.add_argument("--interval-ms", type=float, default=250)
+    parser.add_argument("--kills", type=int, help="time the safe frame after so many kills instead")
     options = parser.parse_args()
+    if options.kills:
+        time_kills(options.kills)
+        return
     pulses, interval_ms = options.pulses, options.interval_ms
     overrides = {
         "protocol.interval_ms": interval_ms,
@@ -112,9 +164,7 @@ def main() -> None:
 
     due_ns, sent_ns = np.array(watch.due_ns[:pulses]), np.array(watch.sent_ns[:pulses])
     grid_ns = due_ns[0] + np.arange(pulses) * round(interval_ms * 1e6)
-    print(f"{pulses} pulses every {interval_ms:g} ms on {options.rig}; {os.cpu_count()} cores")
-    if hasattr(os, "getloadavg"):
-        print("load average {:.2f}, {:.2f}".format(*os.getloadavg()[:2]))
+    print_machine(f"{pulses} pulses every {interval_ms:g} ms on {options.rig}")
     print(f"\n{'ms late':44}{'median':>9}{'99 %':>9}{'worst':>9}{'growth':>9}{'within 2 ms':>14}")
     print_row("somatwin, against each pulse's deadline", (sent_ns - due_ns) / 1e6)
     # After a pulse that is over 2 % of the interval late, the session moves its grid on purpose.

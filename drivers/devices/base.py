@@ -21,7 +21,7 @@ class DeviceError(RunError):
 
 
 class DeviceBusyError(DeviceError):
-    """A device could not be opened because it is in use, which says nothing about its state."""
+    """A device is there but cannot be opened, as when it is in use. Nothing was sent to it."""
 
 
 class Device(Protocol):

@@ -65,14 +65,17 @@ def cleared(rig):
 
 def hold_open(patch, *endings):
     """As Windows treats files that any program has open."""
-    for name in ("replace", "rename", "unlink", "remove"):
 
-        def refusing(*paths, usual=getattr(os, name), **options):
+    def refusing(usual):
+        def call(*paths, **options):
             if str(paths[-1]).endswith(endings):
                 raise PermissionError(errno.EACCES, "Access is denied")
             return usual(*paths, **options)
 
-        patch.setattr(os, name, refusing)
+        return call
+
+    for name in ("replace", "rename", "unlink", "remove"):
+        patch.setattr(os, name, refusing(getattr(os, name)))
 
 
 def test_the_fingerprint_is_that_of_the_first_release():

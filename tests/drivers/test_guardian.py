@@ -148,7 +148,7 @@ def test_nothing_is_armed_without_a_guardian(monkeypatch, tmp_path):
         with closing(GuardedStimulator(driver_at(emulators))) as stimulator:
             guardian = new_guardian(others)
             guardian.kill()
-            eventually(lambda: not is_alive(guardian))
+            guardian.wait(20)
             with pytest.raises(DeviceError, match=r"guardian .* has ended"):
                 stimulator.arm()
         monkeypatch.setenv("PYTHONHOME", str(tmp_path))  # no Python starts with that
@@ -164,7 +164,7 @@ def test_the_guardians_death_fails_the_session():
         if any(isinstance(c, Stimulate) and c.stimulus_id == 1 for c in commands):
             guardian = new_guardian(others)
             guardian.kill()
-            eventually(lambda: not is_alive(guardian))
+            guardian.wait(20)
 
     with served() as (rig, _, frames):
         result = somatwin.run(overrides=QUICK, rig=rig, observers=[kill_at_second_pulse])
