@@ -7,12 +7,15 @@ from statistics import fmean, stdev
 from scipy.special import betaincinv, stdtrit
 
 CONFIDENCE = 0.95
+HELD_OUT_WORTH = 0.5
+"""What a cross-validated trial is worth, in independent ones. Each of two trials trains the decoder
+that judges the other, so a chance likeness between them counts twice, and doubles the variance."""
 
 
-def accuracy_interval(correct: int, trials: int) -> tuple[float, float]:
-    """The exact binomial interval (Clopper and Pearson, 1934), which never claims too much."""
+def accuracy_interval(correct: float, trials: float, worth: float = 1) -> tuple[float, float]:
+    """The exact binomial interval (Clopper and Pearson, 1934), for trials of this `worth`."""
     tail = (1 - CONFIDENCE) / 2
-    wrong = trials - correct
+    correct, wrong = worth * correct, worth * (trials - correct)
     low = betaincinv(correct, wrong + 1, tail) if correct else 0.0
     high = betaincinv(correct + 1, wrong, 1 - tail) if wrong else 1.0
     return float(low), float(high)
@@ -46,9 +49,11 @@ def mean_interval(values: Sequence[float]) -> tuple[float, float] | None:
     return fmean(values) - margin, fmean(values) + margin
 
 
-def group_accuracy_interval(correct: Sequence[int], trials: Sequence[int]) -> tuple[float, float]:
+def group_accuracy_interval(
+    correct: Sequence[int], trials: Sequence[int], worth: float = 1
+) -> tuple[float, float]:
     """For the mean over people, but never narrower than their trials together allow."""
-    low, high = accuracy_interval(sum(correct), sum(trials))
+    low, high = accuracy_interval(sum(correct), sum(trials), worth)
     if between := mean_interval([c / n for c, n in zip(correct, trials, strict=True)]):
         low, high = min(low, between[0]), max(high, between[1])
     return max(0.0, low), min(1.0, high)

@@ -12,6 +12,7 @@ from somatwin.cli.recording_options import (
     Classes,
     Events,
     Onset,
+    People,
     Rate,
     Stream,
     Unit,
@@ -26,7 +27,7 @@ def analyze(
         list[Path],
         typer.Argument(
             metavar="FILE",
-            help="One person's, in time order; for tactile and ssvep, one for each person.",
+            help="One person's, in time order; for tactile and ssvep, several people's.",
         ),
     ],
     paradigm: Annotated[
@@ -52,6 +53,7 @@ def analyze(
     unit: Unit = None,
     events: Events = None,
     stream: Stream = None,
+    people: People = None,
     classifiers: Annotated[
         str | None, typer.Option(metavar="NAME,...", help="tactile: the classifiers to compare.")
     ] = None,
@@ -59,7 +61,7 @@ def analyze(
         str | None, typer.Option(metavar="N,...", help="tactile: the numbers of averages to try.")
     ] = None,
     clinical: Annotated[
-        Path | None, typer.Option(metavar="CSV", help="tactile: scores, a row for each run folder.")
+        Path | None, typer.Option(metavar="CSV", help="tactile: scores, a row for each person.")
     ] = None,
     settings: Overrides = None,
     jobs: Jobs = None,
@@ -80,6 +82,7 @@ def analyze(
             unit=unit,
             events=events,
             stream=stream,
+            people=None if people is None else people.split(","),
             classifiers=parse_names(classifiers.lower()) if classifiers else None,
             averages=_parse_averages(averages) if averages else None,
             clinical=clinical,

@@ -14,6 +14,7 @@ from somatwin.cli.recording_options import (
     Classes,
     Events,
     Onset,
+    People,
     Rate,
     Stream,
     Unit,
@@ -41,6 +42,7 @@ def fit(
     unit: Unit = None,
     events: Events = None,
     stream: Stream = None,
+    people: People = None,
     as_json: AsJson = False,
 ) -> None:
     """Fit a simulated person to recordings. It is saved as a scenario for `run` and `sweep`."""
@@ -55,6 +57,7 @@ def fit(
         unit=unit,
         events=events,
         stream=stream,
+        people=None if people is None else people.split(","),
     )
     display.print_warnings(result.warnings)
     if as_json:

@@ -30,6 +30,11 @@ Onset = Annotated[
     typer.Option(metavar="CODE", help="The stimuli's own code, if their labels come earlier."),
 ]
 
+People = Annotated[
+    str | None,
+    typer.Option(metavar="NAME,...", help="Whose each file is, or one name for all: P1,P1,P2."),
+]
+
 
 def parse_names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]

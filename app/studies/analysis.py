@@ -31,6 +31,7 @@ def analyze(
     unit: str | None = None,
     events: str | None = None,
     stream: str | None = None,
+    people: Sequence[str] | None = None,
     classifiers: Sequence[str] | None = None,
     averages: Sequence[int] | None = None,
     clinical: _PathLike | None = None,
@@ -46,11 +47,14 @@ def analyze(
     codes is the target. If these codes come before their stimuli, `onset` is the code that marks
     the stimuli themselves. `rate_hz`, `unit`, `events` and `stream` are as for `inspect`.
 
-    For `tactile`, each is the run folder of another person. Every one of `classifiers` is tried
-    with every one of `averages`, and `clinical` is a table of scores with a row for each folder.
+    For `tactile`, each is a run folder. Every one of `classifiers` is tried with every one of
+    `averages`, and `clinical` is a table of scores with a row for each person or folder.
 
     For the other paradigms, `overrides` changes the decoder's keys as in their scenarios.
     `decoder` is as for `run`.
+
+    `people` names the person of each file, or of all, in place of what the files say. `tactile` and
+    `ssvep` take several people and count each once. The other paradigms take one.
     """
     if paradigm not in (known := paradigms_in(_ANALYSES)):
         raise InputError(f"--paradigm is {paradigm!r}, but must be one of {', '.join(known)}.")
@@ -76,6 +80,7 @@ def analyze(
     check_jobs(jobs)
     request = AnalysisRequest(
         paths=as_paths(files),
+        people=people,
         reading=ReadOptions(rate_hz, unit, events, stream),
         decoder=as_kind(decoder),
         classes=classes,

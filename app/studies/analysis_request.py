@@ -14,6 +14,7 @@ from somatwin.drivers.recordings import ReadOptions, Recording, find_recordings,
 from somatwin.drivers.recordings.bids import subject_of
 from somatwin.drivers.recordings.copies import find_copy
 from somatwin.drivers.recordings.names import listing
+from somatwin.studies.people import as_one_person, given_names, identified
 
 READING_OPTIONS = ("--channels", "--rate", "--unit", "--events", "--stream")
 
@@ -23,6 +24,7 @@ Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 @dataclass(frozen=True, kw_only=True)
 class AnalysisRequest:
     paths: Sequence[Path]
+    people: Sequence[str] | None
     reading: ReadOptions
     decoder: str | None
     classes: Mapping[str, str] | Mapping[int, str] | None
@@ -38,7 +40,7 @@ class AnalysisRequest:
     progress: Progress
 
     def recordings(self) -> list[Recording]:
-        return read_one_person(self.paths, self.reading)
+        return read_one_person(self.paths, self.reading, self.people)
 
     def scenario(self, paradigm: str, overrides: Mapping[str, Any]) -> Scenario:
         """The first file's own if that is a run of this paradigm, or else the built-in one."""
@@ -61,21 +63,40 @@ def as_paths(files: Files) -> list[Path]:
     return paths
 
 
-def read_one_person(paths: Sequence[Path], options: ReadOptions) -> list[Recording]:
-    files = [file for path in paths for file in one_persons_files(path)]
-    recordings = [read_recording(file, options) for file in files]
-    refuse_copies(recordings)
-    return recordings
+def read_one_person(
+    paths: Sequence[Path], options: ReadOptions, people: Sequence[str] | None = None
+) -> list[Recording]:
+    recordings = [one for group in read_each(paths, options, people) for one in group]
+    return as_one_person(recordings)
+
+
+def read_each(
+    paths: Sequence[Path], options: ReadOptions, people: Sequence[str] | None
+) -> list[list[Recording]]:
+    """The recordings under each path, with their person where that is known."""
+    groups = [
+        [identified(read_recording(file, options), name) for file in one_persons_files(path)]
+        for path, name in zip(paths, given_names(people, paths), strict=True)
+    ]
+    refuse_copies([recording for group in groups for recording in group])
+    return groups
 
 
 def refuse_copies(recordings: Sequence[Recording]) -> None:
     if len({recording.path.resolve() for recording in recordings}) < len(recordings):
         raise InputError("a file is given twice, so it would be tested on its own training data.")
-    if copies := find_copy(recordings):
+    if not (copies := find_copy(recordings)):
+        return
+    (one, start_s), (other, again_s) = copies
+    if one is other:
         raise InputError(
-            f"{copies[0].path} and {copies[1].path} hold the same signal, so one would be "
-            "tested on its own training data. Leave one out."
+            f"{one.path} holds the same signal twice, at {start_s:.0f} s and at {again_s:.0f} s, "
+            "so it would be tested on its own training data. Cut the repeat out."
         )
+    raise InputError(
+        f"{one.path} and {other.path} hold the same signal, at {start_s:.0f} s and at "
+        f"{again_s:.0f} s, so one would be tested on its own training data. Leave one out."
+    )
 
 
 def one_persons_files(path: Path) -> list[Path]:

@@ -2,17 +2,20 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from somatwin import wording
 from somatwin.config.custom_decoders import installed_kinds
-from somatwin.core.arrays import Floats
+from somatwin.core.arrays import Floats, Ints
 from somatwin.core.decoders.auc import auc, auc_interval, held_out_scores
 from somatwin.core.decoders.custom import CustomClassifier
+from somatwin.core.decoders.folds import attention_folds, crossed, require_mixed
 from somatwin.core.decoders.scorers import SCORERS
 from somatwin.core.decoders.settings import FOLDS, DecoderSettings
 from somatwin.core.errors import InputError, TrainingError
 from somatwin.core.paradigms.study import CustomKind
+from somatwin.drivers.recordings.names import listing
 from somatwin.studies.erp_epochs import ErpEpochs
 from somatwin.studies.result import AnalysisResult
 
@@ -27,7 +30,7 @@ class ErpResult(AnalysisResult):
     paradigm: str = "erp"
     decoder: str
     auc: float
-    """Over all epochs, each scored while its fold was held out."""
+    """Over pairs of epochs of one stimulus and one fold, scored while that was held out."""
     auc_ci: tuple[float, float]
     chance: float = 0.5
     folds: int = FOLDS
@@ -56,10 +59,17 @@ def analyze_erp(epochs: ErpEpochs, decoder: str | None) -> tuple[ErpResult, Floa
         )
     start_s, end_s = epochs.window_s
     length = round((end_s - start_s) * epochs.rate_hz)
+    stimuli = crossed(np.array(epochs.stimuli))
+    folds = attention_folds(stimuli, epochs.is_target, FOLDS)
+    strata = crossed(stimuli, folds)
     try:
+        _require_both_classes(epochs, stimuli)
+        require_mixed(epochs.is_target, FOLDS)
+        if np.isnan(auc(np.zeros(len(strata)), epochs.is_target, strata)):
+            raise TrainingError("the class is confounded with the fold: no fold has both classes")
         with threadpool_limits(1):
             scores = held_out_scores(
-                scorer, epochs.epochs_uv, epochs.is_target, epochs.onsets, length
+                scorer, epochs.epochs_uv, epochs.is_target, stimuli, folds, epochs.onsets, length
             )
     except TrainingError as error:
         raise InputError(f"{error}.") from error
@@ -67,8 +77,8 @@ def analyze_erp(epochs: ErpEpochs, decoder: str | None) -> tuple[ErpResult, Floa
         files=epochs.files,
         simulated=epochs.simulated,
         decoder=decoder,
-        auc=auc(scores, epochs.is_target),
-        auc_ci=auc_interval(scores, epochs.is_target),
+        auc=auc(scores, epochs.is_target, strata),
+        auc_ci=auc_interval(scores, epochs.is_target, strata),
         epochs=counts,
         classes=epochs.classes,
         channels=epochs.channels,
@@ -77,3 +87,15 @@ def analyze_erp(epochs: ErpEpochs, decoder: str | None) -> tuple[ErpResult, Floa
         warnings=epochs.warnings,
     )
     return result, scores
+
+
+def _require_both_classes(epochs: ErpEpochs, stimuli: Ints) -> None:
+    targets, others = (np.bincount(stimuli, own) for own in (epochs.is_target, ~epochs.is_target))
+    if np.minimum(targets, others).sum() < _MIN_EPOCHS_PER_CLASS:
+        names = np.unique(epochs.stimuli)
+        raise TrainingError(
+            "the class is confounded with the stimulus: the targets are "
+            f"{listing(names[targets > others].tolist())} and the non-targets "
+            f"{listing(names[targets <= others].tolist())}, so a decoder would tell the stimuli "
+            "apart, with or without attention. Add recordings in which another one is attended"
+        )

@@ -17,6 +17,7 @@ _MAX_LEAD_S = 1
 # A label that is sent together with its stimulus can land a sample or two after it.
 _MAX_LAG_S = 0.01
 _BY_STATE = {"1": "target", "0": "nontarget"}
+_WITH_STIMULUS = re.compile(r"(.*)/(?:attended|ignored)", re.IGNORECASE)
 _TELLING_CODES = {
     "target": re.compile(rf"target|.*/attended|{openvibe.TARGET}", re.IGNORECASE),
     "nontarget": re.compile(rf"non[-_ ]?target|.*/ignored|{openvibe.NONTARGET}", re.IGNORECASE),
@@ -45,6 +46,14 @@ def labelled_stimuli(
         pairs = zip(recordings, stimuli, strict=True)
         stimuli = [_moved_to_onsets(recording, file, onset, notes) for recording, file in pairs]
     return labels, stimuli
+
+
+def stimulus_names(recording: Recording, markers: Sequence[Marker]) -> list[str]:
+    """What was presented at each marker, or "" if the file tells only the class."""
+    codes = dict(recording.markers)
+    if _marks_targets(recording) and any(codes.get(at, code) != code for at, code in markers):
+        return [codes.get(marker.sample, "") for marker in markers]
+    return [found[1] if (found := _WITH_STIMULUS.fullmatch(code)) else "" for _, code in markers]
 
 
 def _class_name(text: str) -> str:

@@ -17,7 +17,7 @@ from somatwin.drivers.recordings.markers import Marker
 from somatwin.drivers.recordings.names import listing
 from somatwin.drivers.recordings.recording import MAX_RATE_HZ
 from somatwin.drivers.recordings.screening import screen
-from somatwin.studies.erp_classes import Classes, labelled_stimuli
+from somatwin.studies.erp_classes import Classes, labelled_stimuli, stimulus_names
 
 _DEFAULT_WINDOW_S = (0.0, 0.8)
 _MIN_WINDOW_S, _MAX_REACH_S = 0.05, 10
@@ -44,6 +44,8 @@ class ErpEpochs:
     epochs_uv: Floats
     """Shape (epochs, channels, times)."""
     is_target: Bools
+    stimuli: tuple[str, ...]
+    """What evoked each epoch; "" where the files do not tell."""
     onsets: Ints
     """In samples, as if the files followed each other."""
     warnings: tuple[str, ...]
@@ -67,10 +69,11 @@ def collect_epochs(
     in_window = times_ms >= 1000 * window_s[0]
     epochs_uv = room_for(sum(map(len, stimuli)), len(names), int(in_window.sum()))
     is_target: list[bool] = []
+    presented: list[str] = []
     onsets: list[int] = []
     offset = 0
     for recording, markers in zip(recordings, stimuli, strict=True):
-        lost = Counter[str]()
+        lost, own = Counter[str](), stimulus_names(recording, markers)
         for result in cut_epochs(recording, names, markers, processing, rate_hz):
             if result.rejection is not None:
                 lost[_LOSSES[result.rejection]] += 1
@@ -79,6 +82,7 @@ def collect_epochs(
             assert result.onset_index is not None
             epochs_uv[len(onsets)] = result.epoch_uv[:, in_window]
             is_target.append(labels[markers[result.stimulus_id].code] == "target")
+            presented.append(own[result.stimulus_id])
             onsets.append(offset + result.onset_index)
         if lost:
             warnings.append(
@@ -96,6 +100,7 @@ def collect_epochs(
         times_ms=times_ms[in_window],
         epochs_uv=epochs_uv[: len(onsets)],
         is_target=np.array(is_target, dtype=bool),
+        stimuli=tuple(presented),
         onsets=np.array(onsets, dtype=np.int64),
         warnings=tuple(warnings),
     )

@@ -13,6 +13,7 @@ from somatwin.drivers.export.staging import staged
 from somatwin.drivers.export.tactile_mat import MatWriter
 from somatwin.drivers.libraries import hushed
 from somatwin.drivers.run_folder.reader import open_run
+from somatwin.studies.people import with_person
 from somatwin.studies.recorded_run import recorded_setup
 from somatwin.studies.result import Result
 
@@ -47,7 +48,7 @@ def export(
     """
     kind, path = format.lower(), Path(out)
     _check(kind, path, subject)
-    run = open_run(Path(run_dir))
+    run = with_person(open_run(Path(run_dir)))
     scenario, paradigm = recorded_setup(run)
     if kind == "mat":
         tactile_only(scenario, "--format mat")

@@ -2,11 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 from somatwin.core.events import Phase
-from somatwin.core.metrics import accuracy_interval
+from somatwin.core.metrics import HELD_OUT_WORTH, accuracy_interval
 from somatwin.core.paradigms.base import Verdict
 from somatwin.core.session.history import History
 from somatwin.core.session.settings import Timing
@@ -25,9 +25,9 @@ class Score:
     accuracy_ci: tuple[float, float]
 
     @classmethod
-    def of(cls, correct: int, trials: int) -> Self:
+    def of(cls, correct: int, trials: int, worth: float = 1) -> Self:
         """There must be at least one trial."""
-        return cls(trials, correct, correct / trials, accuracy_interval(correct, trials))
+        return cls(trials, correct, correct / trials, accuracy_interval(correct, trials, worth))
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +37,8 @@ class Decision:
     votes: Mapping[str, int]
     epochs: int
     confidence: float | None
+    worth: float = 1
+    """In independent trials."""
 
     @property
     def is_right(self) -> bool:
@@ -57,10 +59,14 @@ def as_decisions(verdicts: Iterable[tuple[int, Verdict]]) -> list[Decision]:
     return [Decision(target, v.choice, v.votes, v.epochs, v.confidence) for target, v in verdicts]
 
 
+def cross_validated(decisions: Iterable[Decision]) -> list[Decision]:
+    return [replace(decision, worth=HELD_OUT_WORTH) for decision in decisions]
+
+
 def score(decisions: Sequence[Decision], voter: str | None = None) -> Score:
     """Of the final decision, or of one voter."""
     correct = sum((d.votes.get(voter) if voter else d.choice) == d.target for d in decisions)
-    return Score.of(correct, len(decisions))
+    return Score.of(correct, len(decisions), decisions[0].worth)
 
 
 def confusion(decisions: Sequence[Decision], options: int) -> list[list[int]]:
@@ -92,7 +98,9 @@ def held_out_decisions(
     clean = sum(outcome.rejection is None for outcome in outcomes)
     share = sum(decision.epochs for decision in decisions) / len(decisions) / clean
     seconds = share * len(outcomes) * timing.interval_ms / 1000
-    return TimedDecisions("cross-validation", decisions, seconds, seconds + timing.screen.pause_s)
+    return TimedDecisions(
+        "cross-validation", cross_validated(decisions), seconds, seconds + timing.screen.pause_s
+    )
 
 
 def _phase_seconds(history: History, phase: Phase) -> float:

@@ -10,6 +10,7 @@ from somatwin.core.progress import Progress, unreported
 from somatwin.core.seeding import check_seed
 from somatwin.core.session.session import Session
 from somatwin.drivers.devices.base import Amplifier
+from somatwin.studies.people import person_in
 from somatwin.studies.saved_model import SavedModel
 
 
@@ -40,4 +41,7 @@ class SessionPlan:
             entries["visit"] = self.scenario.subject.visit
         if self.saved:
             entries["model"] = self.saved.path.absolute().parent.name
-        return {**entries, **self.labels}
+        entries |= self.labels
+        if person := person_in(entries, self.scenario):
+            entries["person"] = person
+        return entries

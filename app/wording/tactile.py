@@ -43,7 +43,7 @@ def lines(result: "TactileResult") -> Iterator[Line]:
             yield Line(label, percent(accuracy), percent_range(interval))
     if smallest := result.smallest_n_average:
         figure = ", ".join(f"{name} {count}" for name, count in smallest.items())
-        yield Line("Fewest averages", figure, "not significantly worse than the most")
+        yield Line("Fewest averages", figure, "shown to lose at most 5 points against the most")
 
 
 def components(result: "TactileResult", alpha: float) -> TextTable:

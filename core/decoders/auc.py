@@ -1,54 +1,95 @@
-"""How well single epochs can be told apart, on epochs that took no part in the fit."""
+"""How well single epochs can be told apart, on epochs that took no part in the fit.
+
+A target is compared only with the non-targets of its stratum: those that the same stimulus evoked
+and the same decoder scored. Any other pair would also differ in the stimulus or in the fold.
+"""
 
 import numpy as np
+from scipy.special import stdtrit
 from scipy.stats import rankdata
 from sklearn.base import BaseEstimator, clone
 
 from somatwin.core.arrays import Bools, Floats, Ints
-from somatwin.core.decoders.settings import FOLDS
+from somatwin.core.decoders.folds import class_stretches, crossed
 from somatwin.core.errors import TrainingError
-from somatwin.core.metrics import CONFIDENCE
-from somatwin.core.seeding import random_stream
+from somatwin.core.metrics import CONFIDENCE, HELD_OUT_WORTH
 
-_RESAMPLES = 1000
-_RESAMPLED_STRETCHES = 40
+_STRETCHES = 40
 
 
 def held_out_scores(
-    decoder: BaseEstimator, epochs_uv: Floats, is_target: Bools, onsets: Ints, epoch_length: int
+    decoder: BaseEstimator,
+    epochs_uv: Floats,
+    is_target: Bools,
+    stimuli: Ints,
+    folds: Ints,
+    onsets: Ints,
+    epoch_length: int,
 ) -> Floats:
-    """Each epoch's score from a decoder that was fitted on the other folds in time.
+    """Each epoch's score from a decoder that was fitted on the other folds.
 
     Epochs that share samples with the held-out fold are not trained on. `onsets` must rise.
     """
     scores = np.empty(len(onsets))
-    for fold in np.array_split(np.arange(len(onsets)), FOLDS):
-        before = onsets <= onsets[fold[0]] - epoch_length
-        after = onsets >= onsets[fold[-1]] + epoch_length
-        training = before | after
+    for fold in np.unique(folds):
+        out = np.flatnonzero(folds == fold)
+        training = np.searchsorted(onsets[out], onsets - epoch_length, "right") == np.searchsorted(
+            onsets[out], onsets + epoch_length
+        )
         if np.bincount(is_target[training], minlength=2).min() < 2:
             raise TrainingError(
-                f"without epochs {fold[0] + 1} to {fold[-1] + 1}, one class has fewer than two "
+                f"without epochs {out[0] + 1} to {out[-1] + 1}, one class has fewer than two "
                 "epochs to learn from. Both classes must be spread over the recording"
             )
-        fitted = clone(decoder).fit(epochs_uv[training], is_target[training])
-        scores[fold] = fitted.decision_function(epochs_uv[fold])
+        known, new = epochs_uv[training], epochs_uv[out]
+        if np.ptp(stimuli):  # so that the decoder has no difference between stimuli to learn
+            for stimulus in np.unique(stimuli[training]):
+                mean = known[stimuli[training] == stimulus].mean(axis=0)
+                known[stimuli[training] == stimulus] -= mean
+                new[stimuli[out] == stimulus] -= mean
+        scores[out] = clone(decoder).fit(known, is_target[training]).decision_function(new)
     return scores
 
 
-def auc(scores: Floats, is_target: Bools) -> float:
-    """The chance that a target scores above a non-target; NaN if either is missing."""
-    targets = int(is_target.sum())
-    pairs = targets * (len(scores) - targets)
-    wins = rankdata(scores)[is_target].sum() - targets * (targets + 1) / 2
-    return float(wins / pairs) if pairs else np.nan
+def auc(scores: Floats, is_target: Bools, strata: Ints | None = None) -> float:
+    """The chance that a target scores above a non-target of its stratum; NaN without such pairs."""
+    wins, pairs = _contests(scores, is_target, strata)
+    return float(wins.sum() / pairs.sum()) if pairs.any() else np.nan
 
 
-def auc_interval(scores: Floats, is_target: Bools) -> tuple[float, float]:
-    """A bootstrap over stretches of consecutive epochs, since neighbours are not independent."""
-    stretches = np.array_split(np.arange(len(scores)), min(_RESAMPLED_STRETCHES, len(scores)))
-    draws = random_stream(0, "auc").integers(len(stretches), size=(_RESAMPLES, len(stretches)))
-    resamples = (np.concatenate([stretches[pick] for pick in draw]) for draw in draws)
-    values = [auc(scores[picked], is_target[picked]) for picked in resamples]
-    low, high = np.nanquantile(values, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
-    return float(low), float(high)
+def auc_interval(
+    scores: Floats, is_target: Bools, strata: Ints | None = None
+) -> tuple[float, float]:
+    """For cross-validated scores: Wilson's interval, for as many trials as the epochs are worth.
+
+    That follows from DeLong's variance, summed over stretches of consecutive epochs since
+    neighbours are not independent. It is never more than shuffled labels would be worth.
+    """
+    wins, pairs = _contests(scores, is_target, strata)
+    if not pairs.any():
+        return 0.0, 1.0
+    area, total = wins.sum() / pairs.sum(), pairs.sum() / 2
+    count = min(_STRETCHES, class_stretches(is_target))
+    stretches = np.arange(len(scores)) * count // len(scores)
+    variance = (np.bincount(stretches, wins - area * pairs) ** 2).sum() * count / (count - 1)
+    strata = crossed(np.zeros(len(scores)) if strata is None else strata)
+    shuffled = (pairs * (np.bincount(strata)[strata] + 1)).sum() / 24
+    spread = max(4 * shuffled, variance / (area * (1 - area)) if 0 < area < 1 else 0)
+    share = stdtrit(count - 1, (1 + CONFIDENCE) / 2) ** 2 * spread / total**2 / HELD_OUT_WORTH
+    middle, margin = area + share / 2, np.sqrt(share * area * (1 - area) + share**2 / 4)
+    low, high = np.clip(np.array([middle - margin, middle + margin]) / (1 + share), 0, 1)
+    return float(min(low, area)), float(max(high, area))
+
+
+def _contests(scores: Floats, is_target: Bools, strata: Ints | None) -> tuple[Floats, Floats]:
+    """For each epoch: how many of its pairs the target wins, and how many pairs it is in."""
+    wins, pairs = np.zeros((2, len(scores)))
+    strata = np.zeros(len(scores), dtype=np.int64) if strata is None else strata
+    for stratum in np.unique(strata):
+        members = np.flatnonzero(strata == stratum)
+        ranks = rankdata(scores[members])
+        for is_own in (is_target[members], ~is_target[members]):
+            own, others = members[is_own], (~is_own).sum()
+            beaten = ranks[is_own] - rankdata(scores[own])
+            wins[own], pairs[own] = np.where(is_target[own], beaten, others - beaten), others
+    return wins, pairs

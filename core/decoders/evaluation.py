@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from somatwin.core.calibration import Calibration
 from somatwin.core.decoders.folds import whole_block_folds
+from somatwin.core.decoders.sequential import with_even_targets
 from somatwin.core.decoders.settings import FOLDS, DecoderSettings
 from somatwin.core.decoders.training import TrainedDecoder, train
 from somatwin.core.paradigms.base import Verdict
@@ -24,6 +25,8 @@ def cross_validate(
     Blocks are split before anything is averaged, and all of training, selection included, is
     done anew in each fold.
     """
+    if not settings.averages:  # those even out their examples themselves
+        calibration = with_even_targets(calibration)
     numbers, folds = whole_block_folds(calibration.blocks, calibration.targets, FOLDS), []
     for number, part in in_parts(sorted(set(numbers.tolist())), progress):
         model = train(calibration.subset(numbers != number), settings, part)

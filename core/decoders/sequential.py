@@ -11,7 +11,7 @@ from somatwin.core.arrays import Bools, Floats, Ints
 from somatwin.core.calibration import Calibration
 from somatwin.core.decoders.auc import auc
 from somatwin.core.decoders.custom import CustomClassifier
-from somatwin.core.decoders.folds import time_ordered_folds
+from somatwin.core.decoders.folds import crossed, evened, time_ordered_folds
 from somatwin.core.decoders.scorers import SCORERS
 from somatwin.core.decoders.scorers.base import EPOCH_RATE_HZ, EpochScorer, sum_neighbours
 from somatwin.core.decoders.settings import FOLDS, DecoderSettings
@@ -23,6 +23,8 @@ MIN_EPOCHS_PER_CONDITION = 2 * FOLDS
 # In standard errors. Evidence is summed over many epochs, and so is an error in its scale.
 _CAUTION = 0.5
 _TIE_BREAK = 1e-9
+# Rejected epochs leave the options less uneven than this; an odd number of runs leaves them more.
+_MOST_UNEVEN = 1.2
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -138,12 +140,21 @@ def _new_scorer(settings: DecoderSettings) -> EpochScorer | CustomClassifier:
     return CustomClassifier(settings.custom) if settings.custom else SCORERS[settings.scorer]()
 
 
+def with_even_targets(calibration: Calibration) -> Calibration:
+    """If one option was attended for longer, its stimulus would pass for a sign of attention."""
+    counts = np.unique(calibration.targets, return_counts=True)[1]
+    if not len(counts) or counts.max() <= _MOST_UNEVEN * counts.min():
+        return calibration
+    return calibration.subset(evened(calibration.targets, calibration.codes))
+
+
 def train_sequential(
     calibration: Calibration,
     settings: DecoderSettings,
     stimuli: StimulusMap,
     progress: Progress = unreported,
 ) -> SequentialModel:
+    calibration = with_even_targets(calibration)
     is_target = stimuli.covers[calibration.codes, calibration.targets]
     groups = stimuli.groups[calibration.codes]
     conditions = 2 * groups + is_target
@@ -170,8 +181,13 @@ def train_sequential(
         stimuli,
         _new_scorer(settings).fit(epochs, is_target, groups),
         *likelihood_line(scores, is_target),
-        epoch_auc=auc(scores, is_target),
+        epoch_auc=_epoch_auc(scores, is_target, groups, folds),
     )
+
+
+def _epoch_auc(scores: Floats, is_target: Bools, groups: Ints, folds: Ints) -> float:
+    area = auc(scores, is_target, crossed(groups, folds))
+    return auc(scores, is_target, groups) if np.isnan(area) else area
 
 
 def likelihood_line(scores: Floats, is_target: Bools) -> tuple[float, float]:

@@ -13,7 +13,7 @@ import numpy as np
 from somatwin.core.arrays import Floats
 from somatwin.core.rig import Montage
 from somatwin.drivers.libraries import formats_library
-from somatwin.drivers.recordings.markers import LOST_SAMPLES, SIMULATED
+from somatwin.drivers.recordings.markers import LOST_SAMPLES, PERSON, SIMULATED
 from somatwin.drivers.run_folder.reader import RunFolder, code_of
 
 _EDF_STEPS = 2**16 - 2
@@ -95,6 +95,8 @@ def _annotations(run: RunFolder) -> Iterator[tuple[int, int, str]]:
     last = run.recording.samples - 1
     if run.recording.simulated:
         yield 0, 0, SIMULATED  # the one place that every format has, and every viewer shows
+    if run.recording.person:
+        yield 0, 0, PERSON + run.recording.person
     for phase, group in groupby(run.outcomes, key=lambda outcome: outcome.stimulus.phase):
         for position, outcome in enumerate(group):
             commanded = min(max(0, round(outcome.stimulus.commanded_index)), last)

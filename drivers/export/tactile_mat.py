@@ -76,6 +76,7 @@ class MatWriter:
             "channelNames": _cells(self._run.recording.channels),
             "phase": _cells([str(block.stimuli[0].phase) for block in blocks]),
             "simulated": float(self._run.recording.simulated),
+            "person": self._run.recording.person or "",
         }
         savemat(path, variables, appendmat=False)
 

@@ -1,6 +1,7 @@
 """Readers for recordings, whatever program made them. docs/recordings.md lists the formats."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from somatwin.core.errors import InputError
@@ -46,7 +47,9 @@ def read_recording(path: Path, options: ReadOptions | None = None) -> Recording:
             f"this BIDS folder holds {1 + len(others)} recordings. Name one, such as {path}."
         )
     path = _header_of(path) or path
-    return options.applied_to(_reader_for(path)(path, options))
+    recording = options.applied_to(_reader_for(path)(path, options))
+    # An export's own note comes first: its BIDS label is sub-01 unless the user gave another.
+    return replace(recording, person=recording.person or bids.label_in(path))
 
 
 def _is_run(path: Path) -> bool:

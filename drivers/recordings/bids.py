@@ -32,6 +32,12 @@ def subject_of(path: Path) -> str | None:
     return path.name.partition("_")[0] if _SIGNAL_FILE.fullmatch(path.name) else None
 
 
+def label_in(path: Path) -> str | None:
+    """The person in a name such as sub-07_run-2.fif, also outside a BIDS folder."""
+    found = re.match(r"sub-[A-Za-z0-9]+(?=[_.])", path.name)
+    return found[0] if found else None
+
+
 def has_events_file(path: Path) -> bool:
     stem = path.name.rpartition("_")[0]
     return subject_of(path) is not None and path.with_name(f"{stem}_events.tsv").is_file()

@@ -13,6 +13,8 @@ TRIGGER_NAME = re.compile(
 )
 LOST_SAMPLES = "lost samples"
 SIMULATED = "simulated by somatwin"
+PERSON = "somatwin person "
+"""With the person's code after it, a note in an exported file."""
 _BRAINVISION_CODE = re.compile(r"(?:Stimulus/|Response/)?([SR]) ?(\d+)")
 
 

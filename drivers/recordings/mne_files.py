@@ -14,6 +14,7 @@ from somatwin.drivers.libraries import hushed, reading
 from somatwin.drivers.recordings import headers
 from somatwin.drivers.recordings.markers import (
     LOST_SAMPLES,
+    PERSON,
     SIMULATED,
     TRIGGER_NAME,
     Marker,
@@ -39,6 +40,7 @@ _UNITS = {1e-6: "µV", 1e-3: "mV"}
 # BioSemi keeps the amplifier's own status above the 16 trigger lines.
 _TRIGGER_LINES = 0xFFFF
 _SIMULATED_TEXTS = frozenset({SIMULATED, f"Comment/{SIMULATED}"})
+_PERSON_TEXT = re.compile(rf"(?:Comment/)?{PERSON}(.+)")
 _NO_DATA = re.compile(rf"bad.acq.skip|bad.*{LOST_SAMPLES}", re.IGNORECASE)
 _BREAK = re.compile(r"New Segment/.*|(BAD |EDGE )?boundary")
 # MNE's warnings that tell of a loss, in our words.
@@ -112,6 +114,7 @@ def from_raw(raw: Any, path: Path, options: ReadOptions, notes: list[str]) -> Re
         # Some programs store each event twice, as an annotation and as a trigger.
         annotated = set(markers)
         markers += [m for m in markers_from_trigger(levels.round(3)) if m not in annotated]
+    people = map(_PERSON_TEXT.fullmatch, raw.annotations.description)
     return Recording(
         path=path,
         format=name,
@@ -128,6 +131,7 @@ def from_raw(raw: Any, path: Path, options: ReadOptions, notes: list[str]) -> Re
             if kinds[column] not in _EEG_TYPES or raw.ch_names[column] in raw.info["bads"]
         ),
         simulated=not _SIMULATED_TEXTS.isdisjoint(raw.annotations.description),
+        person=next((plain(found[1]) for found in people if found), None),
         warnings=tuple(f"{path}: {note}" for note in dict.fromkeys(notes)),
     )
 
@@ -202,7 +206,7 @@ def _annotations(raw: Any) -> tuple[list[Marker], list[range]]:
         annotations.onset, annotations.duration, annotations.description, strict=True
     ):
         sample = round((onset_s - raw.first_time) * rate_hz)
-        if text in _SIMULATED_TEXTS:
+        if text in _SIMULATED_TEXTS or _PERSON_TEXT.fullmatch(text):
             continue
         if _NO_DATA.fullmatch(text):
             gaps.append(range(sample, sample + max(1, round(duration_s * rate_hz))))

@@ -47,6 +47,8 @@ class Recording:
     """BCI2000's states, each with a value for every sample."""
     simulated: bool = False
     """Whether it comes from somatwin's simulator, as a run folder or an export of one."""
+    person: str | None = None
+    """Whose it is, if the file says."""
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:

@@ -9,6 +9,7 @@ from somatwin.core.arrays import Floats
 from somatwin.core.paradigms.tactile.montage import CHOICES, SITES, montage_for
 from somatwin.drivers.recordings.markers import Marker, markers_from_trigger
 from somatwin.drivers.recordings.mat_variables import Variables, as_numbers, describe
+from somatwin.drivers.recordings.names import plain
 from somatwin.drivers.recordings.recording import Parameter, Recording, in_memory
 
 FOCUS_CODES = ("PD", "PV")
@@ -72,6 +73,7 @@ def from_tactile_fields(variables: Variables, rate_hz: float | None) -> Recordin
             "blockStarts": tuple(map(str, starts[:-1])),
         },
         simulated=_texts(variables.values.get("simulated", [])) == ["1"],
+        person=plain("".join(_texts(variables.values.get("person", [])))) or None,
         warnings=tuple(f"{variables.path}: {note}" for note in notes),
     )
 

@@ -1,4 +1,4 @@
-"""Recordings of flicker, one for each person."""
+"""Recordings of flicker, of one person or of several."""
 
 import re
 from collections.abc import Sequence
@@ -14,7 +14,8 @@ from somatwin.core.paradigms.ssvep.welch_svm import WelchSvm, leave_one_person_o
 from somatwin.core.progress import in_parts
 from somatwin.drivers.recordings import Recording
 from somatwin.drivers.run_folder.writer import claim_folder
-from somatwin.studies.analysis_request import READING_OPTIONS, AnalysisRequest, refuse_copies
+from somatwin.studies.analysis_request import READING_OPTIONS, AnalysisRequest, read_each
+from somatwin.studies.people import by_person
 from somatwin.studies.result import save_result
 from somatwin.studies.windows.events import Events, is_run, named_events, run_events, settings_for
 from somatwin.studies.windows.held_out import IN_TIME_ORDER, HeldOut, cross_validate
@@ -29,9 +30,11 @@ _AREA = Area("back of the head", (r"(o|po|i)(z|\d+)", r"(o|po|i|p)(z|\d+)"), lea
 
 
 def analyze(request: AnalysisRequest) -> WindowResult:
-    groups = [replace(request, paths=[path]).recordings() for path in request.paths]
+    warnings: list[str] = []
+    read = read_each(request.paths, request.reading, request.people)
+    positions = by_person([own[0].person for own in read], request.paths, warnings)
+    groups = [[recording for n in own for recording in read[n]] for own in positions]
     recordings = [recording for group in groups for recording in group]
-    refuse_copies(recordings)
     events = _events(request, recordings)
     scenario = settings_for(request, "ssvep")
     assert isinstance(scenario, SsvepScenario)
@@ -60,6 +63,7 @@ def analyze(request: AnalysisRequest) -> WindowResult:
         evaluation="leaving one person out" if across_people else IN_TIME_ORDER,
         stops_early=decoders[0].stops_early,
     )
+    result = replace(result, warnings=(*warnings, *result.warnings))
     if request.out is not None:
         from somatwin.reports.paradigms.ssvep import analysis_report  # matplotlib is slow to import
 

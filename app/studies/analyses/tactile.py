@@ -1,4 +1,4 @@
-"""Run folders of the tactile study, one for each person."""
+"""Run folders of the tactile study, of one person or of several."""
 
 from somatwin.studies.analysis_request import AnalysisRequest
 from somatwin.studies.tactile.analysis import analyze_tactile
@@ -10,6 +10,7 @@ OPTIONS = ("--classifiers", "--averages", "--clinical")
 def analyze(request: AnalysisRequest) -> TactileResult:
     return analyze_tactile(
         request.paths,
+        named=request.people,
         decoder=request.decoder,
         classifiers=request.classifiers,
         n_averages=request.averages,

@@ -1,4 +1,4 @@
-"""Analysing run folders of the tactile paradigm, one for each person."""
+"""Analysing run folders of the tactile paradigm. A person's visits count as one."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from somatwin.config.paradigms.tactile import tactile_only
 from somatwin.core.arrays import Floats
 from somatwin.core.decoders.settings import FOLDS, DecoderSettings
 from somatwin.core.errors import InputError
@@ -14,16 +15,26 @@ from somatwin.core.paradigms.tactile.montage import SITES
 from somatwin.core.progress import Progress, part_of
 from somatwin.core.statistics import MIN_PAIRS
 from somatwin.drivers.recordings.names import listing, plain
+from somatwin.drivers.run_folder.reader import open_run
 from somatwin.drivers.run_folder.writer import claim_folder
 from somatwin.sim.published import CHANNELS
+from somatwin.studies.analysis_request import refuse_copies
 from somatwin.studies.parallel import run_all
+from somatwin.studies.people import by_person, given_names, with_person
+from somatwin.studies.recorded_run import recorded_setup
 from somatwin.studies.result import save_result
 from somatwin.studies.scoring import Decision, confusion, score
 from somatwin.studies.tactile import comparisons, responses
 from somatwin.studies.tactile.clinical import read_scores
-from somatwin.studies.tactile.decoding import Evaluated, decoding_rows, evaluate, mean_accuracy
-from somatwin.studies.tactile.participant import Participant, load_participant
-from somatwin.studies.tactile.plan import Plan, make_plan
+from somatwin.studies.tactile.decoding import (
+    Evaluated,
+    decoding_rows,
+    evaluate,
+    mean_accuracy,
+    pooled,
+)
+from somatwin.studies.tactile.participant import Participant, as_one, load_participant
+from somatwin.studies.tactile.plan import Plan, at_hand, make_plan
 from somatwin.studies.tactile.result import (
     ConfusionRow,
     SelectedFeature,
@@ -38,6 +49,7 @@ _Grid = Mapping[DecoderSettings, Sequence[Evaluated]]
 def analyze_tactile(
     paths: Sequence[Path],
     *,
+    named: Sequence[str] | None,
     decoder: str | None,
     classifiers: Sequence[str] | None,
     n_averages: Sequence[int] | None,
@@ -46,20 +58,35 @@ def analyze_tactile(
     out: Path | None,
     progress: Progress,
 ) -> TactileResult:
-    names = [plain(path.resolve().name) for path in paths]
-    if twice := [name for name in dict.fromkeys(names) if names.count(name) > 1]:
-        raise InputError(f"each person needs a folder name of their own: {listing(twice)}.")
     make_plan(DecoderSettings(), decoder, classifiers, n_averages)  # to refuse bad options early
-    scores, warnings = read_scores(clinical, names) if clinical else ({}, [])
+    warnings: list[str] = []
+    groups = _people(paths, named, warnings)
+    names, folders = list(groups), [plain(path.resolve().name) for path in paths]
+    aliases = {name: [folders[n] for n in own] for name, own in groups.items()}
+    scores, notes = read_scores(clinical, names, aliases) if clinical else ({}, [])
+    warnings += notes
     if out is not None:
         claim_folder(out)
-    people = run_all([partial(load_participant, p) for p in paths], jobs, part_of(progress, 0, 0.1))
-    _check_alike(people)
-    plan = make_plan(people[0].scenario.decoder, decoder, classifiers, n_averages)
-    grid = _evaluate_all(people, plan, jobs, part_of(progress, 0.1, 1), warnings)
+    visits = run_all([partial(load_participant, p) for p in paths], jobs, part_of(progress, 0, 0.1))
+    _check_alike(visits)
+    own = visits[0].scenario.decoder
+    plan = make_plan(own if decoder else at_hand(own, warnings), decoder, classifiers, n_averages)
+    by_visit = _evaluate_all(visits, plan, jobs, part_of(progress, 0.1, 1), warnings)
+    people = [as_one(name, [visits[n] for n in own]) for name, own in groups.items()]
+    grid = {
+        cell: [pooled([row[n] for n in own]) for own in groups.values()]
+        for cell, row in by_visit.items()
+    }
     tables = _tables(people, plan.main, grid, scores)
-    warnings += _notes(people, tables, scores)
-    if others := [one.name for one in people if one.online and one.scenario.decoder != plan.main]:
+    warnings += _notes(visits, tables, scores)
+    smallest = comparisons.smallest_averages(tables.averages_tests, len(people))
+    if untold := dict.fromkeys(
+        test.classifier for test in tables.averages_tests if test.classifier not in smallest
+    ):
+        warnings.append(
+            f"{len(people)} people are too few to tell how few averages do for {listing(untold)}"
+        )
+    if others := [one.name for one in visits if one.online and one.scenario.decoder != plan.main]:
         warnings.append(
             f"online figures, and tests that use them, are of the run's own decoder, which for "
             f"{listing(others)} is not the one analysed here"
@@ -74,7 +101,7 @@ def analyze_tactile(
         **{key: value for key, value in vars(headline).items() if key not in ("person", "channel")},
         online_accuracy=online_accuracy,
         online_accuracy_ci=online_accuracy_ci,
-        smallest_n_average=comparisons.smallest_averages(tables.averages_tests, len(people)),
+        smallest_n_average=smallest,
         tables=tables,
         warnings=tuple(warnings),
     )
@@ -86,6 +113,31 @@ def analyze_tactile(
             result, tactile_report(result, people, accuracies, scores), out, tables.as_rows()
         )
     return result
+
+
+def _people(
+    paths: Sequence[Path], named: Sequence[str] | None, warnings: list[str]
+) -> dict[str, list[int]]:
+    """Each person's name, and the positions of their folders. One folder lends its own name."""
+    codes, folders, signals = [], [plain(path.resolve().name) for path in paths], []
+    for path, name in zip(paths, given_names(named, paths), strict=True):
+        run = with_person(open_run(path))
+        codes.append(name or run.recording.person)
+        scenario = tactile_only(recorded_setup(run)[0], f"{path}: this analysis")
+        # A recorded background repeats by design, and has a warning of its own.
+        if not (run.recording.simulated and scenario.subject.background.recording):
+            signals.append(run.recording)
+    groups: dict[str, list[int]] = {}
+    for own in by_person(codes, paths, warnings):
+        code, folder = codes[own[0]], folders[own[0]]
+        name = code if code and (named or len(own) > 1 or folders.count(folder) > 1) else folder
+        if name in groups or len({paths[n].resolve() for n in own}) < len(own):
+            raise InputError(f"each person needs a folder name of their own: {folder}.")
+        groups[name] = own
+        if len(own) > 1:
+            warnings.append(f"{name} counts once, for {listing(str(paths[n]) for n in own)}")
+    refuse_copies(signals)
+    return groups
 
 
 def _check_alike(people: Sequence[Participant]) -> None:
@@ -117,8 +169,8 @@ def _evaluate_all(
         tasks = [partial(task, part) for task, part in zip(tasks, parts, strict=True)]
     results, grid = iter(run_all(tasks, jobs, progress)), {}
     for cell in plan.cells:
-        own = {person.name: next(results) for person in people}
-        if lacking := [name for name, evaluated in own.items() if evaluated is None]:
+        own = [(person.name, next(results)) for person in people]
+        if lacking := [name for name, evaluated in own if evaluated is None]:
             what = f"{cell.n_average} averages" if cell.averages else "the decoder"
             problem = f"too few clean epochs to cross-validate {what} for {listing(lacking)}"
             if cell == plan.main:
@@ -128,7 +180,7 @@ def _evaluate_all(
                 )
             warnings += [] if problem in warnings else [problem]
         else:
-            grid[cell] = [evaluated for evaluated in own.values() if evaluated]
+            grid[cell] = [evaluated for _, evaluated in own if evaluated]
     return grid
 
 

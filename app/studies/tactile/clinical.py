@@ -1,8 +1,8 @@
-"""A table of clinical scores, with a row for each run folder."""
+"""A table of clinical scores, with a row for each person or run folder."""
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,16 +16,25 @@ _DECIMAL = re.compile(r"[-+]?\d*([.,])\d+")
 _MAYBE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 
 
-def read_scores(path: Path, people: Sequence[str]) -> tuple[dict[str, Floats], list[str]]:
+def read_scores(
+    path: Path, people: Sequence[str], folders: Mapping[str, Sequence[str]] | None = None
+) -> tuple[dict[str, Floats], list[str]]:
     """Each score's values in the order of `people`, NaN where there is none; and warnings.
 
+    A person without a row of their own gets the mean over the rows of their `folders`.
     A column of two different words, such as a side, becomes 0 and 1 in their alphabetical order.
     """
     table = read_table(path, words_too=True)
     _refuse_grouped_digits(table)
-    column, rows = _match_people(table, people)
+    folders = folders or {}
+    names = [*people, *(folder for own in folders.values() for folder in own)]
+    column, found = _match_people(table, list(dict.fromkeys(names)))
+    rows = [
+        found[person] or [row for folder in folders.get(person, ()) for row in found[folder]]
+        for person in people
+    ]
     scores, warnings = {}, list(table.warnings)
-    if missing := [person for person, row in zip(people, rows, strict=True) if row is None]:
+    if missing := [person for person, own in zip(people, rows, strict=True) if not own]:
         warnings.append(f"{path}: no row for {listing(missing)}")
     for number, name in enumerate(map(plain, table.names)):
         if number == column:
@@ -40,8 +49,8 @@ def read_scores(path: Path, people: Sequence[str]) -> tuple[dict[str, Floats], l
         elif values[0] in scores:
             raise InputError(f"{path}: two columns are called {name!r}. Rename one.")
         else:
-            picked = np.array([np.nan if row is None else values[1][row] for row in rows])
-            scores[values[0]] = np.where(np.isfinite(picked), picked, np.nan)
+            known = [[x for x in values[1][own] if np.isfinite(x)] for own in rows]
+            scores[values[0]] = np.array([np.mean(own) if own else np.nan for own in known])
     if not scores:
         raise InputError(f"{path}: no column of scores beside {plain(table.names[column])!r}.")
     return scores, warnings
@@ -60,8 +69,8 @@ def _refuse_grouped_digits(table: Table) -> None:
             )
 
 
-def _match_people(table: Table, people: Sequence[str]) -> tuple[int, list[int | None]]:
-    """The column that names the most people, and each person's row in it."""
+def _match_people(table: Table, people: Sequence[str]) -> tuple[int, dict[str, list[int]]]:
+    """The column that names the most people, and each person's row in it, if any."""
     wanted = [_key(person) for person in people]
     columns = [[_key(cell) for cell in cells] for cells in table.columns]
     column = max(range(len(columns)), key=lambda n: len(set(wanted) & set(columns[n])))
@@ -74,7 +83,7 @@ def _match_people(table: Table, people: Sequence[str]) -> tuple[int, list[int | 
     for person, key in zip(people, wanted, strict=True):
         if keys.count(key) > 1:
             raise InputError(f"{table.path}: {person} has {keys.count(key)} rows. Keep one.")
-    return column, [keys.index(key) if key in keys else None for key in wanted]
+    return column, {one: [keys.index(_key(one))] if _key(one) in keys else [] for one in people}
 
 
 def _key(name: str) -> str:

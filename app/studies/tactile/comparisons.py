@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from somatwin.core.arrays import Floats
+from somatwin.core.metrics import mean_interval
 from somatwin.core.paradigms.tactile.montage import CONTRALESIONAL, IPSILESIONAL
 from somatwin.core.statistics import (
     ALPHA,
@@ -15,6 +16,9 @@ from somatwin.core.statistics import (
     repeated_measures_anova,
     signed_rank_p,
 )
+
+TOLERATED_LOSS = 0.05
+"""Of accuracy, for the sake of fewer averages."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,8 @@ class AveragesTest:
     difference: float
     """The mean accuracy with `more` averages less that with `fewer`."""
     p: float
+    difference_at_most: float | None = None
+    """The upper end of its 95 % interval over people."""
 
 
 @dataclass(frozen=True)
@@ -70,24 +76,29 @@ def averages_tests(
     for row, classifier in enumerate(classifiers):
         for (left, fewer), (right, more) in combinations(enumerate(n_averages), 2):
             gains = accuracies[:, row, right] - accuracies[:, row, left]
+            p, interval = float(signed_rank_p(gains)), mean_interval(gains.tolist())
             yield AveragesTest(
-                classifier, fewer, more, float(gains.mean()), float(signed_rank_p(gains))
+                classifier, fewer, more, float(gains.mean()), p, interval[1] if interval else None
             )
 
 
 def smallest_averages(tests: Sequence[AveragesTest], people: int) -> dict[str, int]:
-    """For each classifier, the fewest averages from which on none is worse than the most.
+    """For each classifier, the fewest averages that are shown to do nearly as well as the most.
 
-    Empty for too few people, among whom no difference could be significant.
+    To find no difference is not to show that there is none, so a classifier is left out if the
+    people were too few to tell either way.
     """
     smallest: dict[str, int] = {}
     if people < MIN_PAIRS:
         return smallest
     for classifier in dict.fromkeys(test.classifier for test in tests):
         own = [test for test in tests if test.classifier == classifier]
-        most = smallest[classifier] = max(test.more for test in own)
+        most = max(test.more for test in own)
         for test in sorted((t for t in own if t.more == most), key=lambda t: -t.fewer):
             if test.p < ALPHA and test.difference > 0:
+                smallest.setdefault(classifier, most)
+                break
+            if test.difference_at_most is None or test.difference_at_most > TOLERATED_LOSS:
                 break
             smallest[classifier] = test.fewer
     return smallest

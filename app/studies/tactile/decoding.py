@@ -15,7 +15,7 @@ from somatwin.core.decoders.training import train
 from somatwin.core.errors import TrainingError
 from somatwin.core.metrics import group_accuracy_interval
 from somatwin.core.progress import Progress, part_of, unreported
-from somatwin.studies.scoring import Decision, as_decisions, score
+from somatwin.studies.scoring import Decision, as_decisions, cross_validated, score
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -58,7 +58,7 @@ def evaluate(
         folds = cross_validate(calibration, settings, cap, part_of(progress, 0, 0.8))
     except TrainingError:
         return None
-    held_out = as_decisions(verdict for fold in folds for verdict in fold.verdicts)
+    held_out = cross_validated(as_decisions(one for fold in folds for one in fold.verdicts))
     if not held_out:
         return None
     new_trials = []
@@ -76,6 +76,20 @@ def evaluate(
     selected = np.array([[voter.features for voter in row] for row in voters]).any(axis=1)
     return Evaluated(
         held_out, new_trials, scores, selected.mean(axis=0), first.times_ms[first.window]
+    )
+
+
+def pooled(visits: Sequence[Evaluated]) -> Evaluated:
+    """One person's. Each visit had decoders of its own."""
+    first = visits[0]
+    selected = [one.selected for one in visits if one.selected is not None]
+    new = [one.new_trials for one in visits]
+    return Evaluated(
+        [decision for one in visits for decision in one.held_out],
+        [decision for trials in new for decision in trials] if all(new) else [],
+        {key: fmean(one.selection_scores[key] for one in visits) for key in first.selection_scores},
+        np.mean(selected, axis=0) if selected else None,
+        first.times_ms,
     )
 
 
@@ -112,5 +126,7 @@ def mean_accuracy(
     people: Sequence[Sequence[Decision]], channel: str | None = None
 ) -> tuple[float, tuple[float, float]]:
     scores = [score(decisions, channel) for decisions in people]
-    interval = group_accuracy_interval([s.correct for s in scores], [s.trials for s in scores])
+    interval = group_accuracy_interval(
+        [s.correct for s in scores], [s.trials for s in scores], people[0][0].worth
+    )
     return fmean(one.accuracy for one in scores), interval

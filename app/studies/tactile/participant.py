@@ -1,5 +1,6 @@
-"""What the analysis needs of one person's run folder."""
+"""What the analysis needs of a run folder."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -45,6 +46,19 @@ class Participant:
     warnings: tuple[str, ...]
 
 
+def as_one(name: str, visits: Sequence[Participant]) -> Participant:
+    """A person's visits together. Scenario and epochs, which decoders take apart, are the first's."""
+    online = [visit.online for visit in visits]
+    return replace(
+        visits[0],
+        name=name,
+        simulated=any(visit.simulated for visit in visits),
+        online=[decision for decisions in online for decision in decisions],
+        averages_uv=np.mean([visit.averages_uv for visit in visits], axis=0),
+        parts_uv=np.concatenate([visit.parts_uv for visit in visits]),
+    )
+
+
 def load_participant(path: Path) -> Participant:
     run = open_run(path)
     recorded, paradigm = recorded_setup(run)
@@ -65,7 +79,8 @@ def load_participant(path: Path) -> Participant:
     if fewest < EPOCHS_IN_A_PART:
         raise InputError(
             f"{path}: one of the four conditions has {fewest} clean calibration epochs, and each "
-            f"needs {EPOCHS_IN_A_PART}. The run must have attended and stimulated both sites."
+            f"needs {EPOCHS_IN_A_PART}. The run must have attended and stimulated both sites, or "
+            "attention is confounded with the site."
         )
     count = fewest // EPOCHS_IN_A_PART
     parts = [

@@ -23,6 +23,20 @@ class Plan:
     """Classifier by classifier, with the number of averages rising."""
 
 
+def at_hand(own: DecoderSettings, warnings: list[str]) -> DecoderSettings:
+    """A run's decoder, or the built-in one of its sort if it was the user's and is not here."""
+    try:
+        if own.custom:
+            own.custom.build()
+    except InputError:
+        warnings.append(
+            f"the run's decoder, {own.kind}, is not at hand, so the sequential one was "
+            "cross-validated in its place. To score your own, give it as the decoder"
+        )
+        return _changed(own, kind="sequential")
+    return own
+
+
 def make_plan(
     own: DecoderSettings,
     decoder: str | None,

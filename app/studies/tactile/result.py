@@ -71,7 +71,7 @@ class TactileResult(AnalysisResult):
     """If all people had a test: of the decisions that were made then."""
     online_accuracy_ci: tuple[float, float] | None
     smallest_n_average: dict[str, int]
-    """For each classifier, the fewest averages not significantly worse than the most."""
+    """For each classifier, the fewest averages shown to lose at most 5 points against the most."""
     tables: TactileTables
 
     def summary(self) -> Summary:

@@ -74,6 +74,7 @@ def fit(
     unit: str | None = None,
     events: str | None = None,
     stream: str | None = None,
+    people: Sequence[str] | None = None,
 ) -> FitResult:
     """Measure one person's recordings, and write a scenario with their twin to the new file `out`.
 
@@ -82,7 +83,7 @@ def fit(
     """
     check_free(out := Path(out))
     options = ReadOptions(rate_hz, unit, events, stream)
-    recordings = read_one_person(as_paths(files), options)
+    recordings = read_one_person(as_paths(files), options, people)
     warnings = [warning for recording in recordings for warning in recording.warnings]
     if simulated := [str(recording.path) for recording in recordings if recording.simulated]:
         warnings.append(f"this is the twin of a simulated signal: {listing(simulated)}")
@@ -91,7 +92,7 @@ def fit(
     names = tuple(dict.fromkeys(sources.values()))
     eeg, assumed = _at_plausible_size(join(recordings, names), recordings[0])
     epochs = _epochs(recordings, names, classes, onset, warnings)
-    stimuli = Stimuli(epochs.onsets, epochs.is_target) if epochs else None
+    stimuli = Stimuli(epochs.onsets, epochs.is_target, epochs.stimuli) if epochs else None
     with threadpool_limits(1):
         measurement = measure(eeg, stimuli)
         if stimuli and not measurement.responses:
@@ -101,11 +102,12 @@ def fit(
                 f"{_counts(stimuli)['nontarget']} non-targets in all"
             )
             stimuli = None
-        recorded = recorded_scores(epochs) if epochs and stimuli else None
+        recorded = recorded_scores(epochs, warnings) if epochs and stimuli else None
         shows_an_effect = recorded is not None and recorded.auc_ci[0] > recorded.chance
         if (responses := measurement.responses) and not shows_an_effect:
             unattended = replace(responses, attention_uv=0 * responses.attention_uv)
             measurement = replace(measurement, responses=unattended)
+        if recorded and not shows_an_effect:
             warnings.append(
                 "targets and non-targets do not differ beyond chance in this recording, so the "
                 "twin has no attention effect: it would have been noise"

@@ -67,11 +67,12 @@ def twin_auc(measurement: Measurement, stimuli: Stimuli, seed: int) -> float:
     return analyze_erp(collect_epochs([recording], None, None, eeg.channels), None)[0].auc
 
 
-def recorded_scores(epochs: ErpEpochs) -> ErpResult | None:
-    """None if the recording cannot be cross-validated."""
+def recorded_scores(epochs: ErpEpochs, warnings: list[str]) -> ErpResult | None:
+    """None, with a warning, if the recording cannot be cross-validated."""
     try:
         return analyze_erp(epochs, None)[0]
-    except InputError:
+    except InputError as error:
+        warnings.append(f"the twin has no attention effect, as {str(error).removesuffix('.')}")
         return None
 
 

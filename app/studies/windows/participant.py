@@ -7,9 +7,12 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy.stats import chi2_contingency
 
-from somatwin.core.arrays import Floats
-from somatwin.core.errors import InputError
+from somatwin.core.arrays import Bools, Floats, Ints
+from somatwin.core.decoders.folds import crossed, evened, require_mixed
+from somatwin.core.decoders.settings import FOLDS
+from somatwin.core.errors import InputError, TrainingError
 from somatwin.core.paradigms.windows.decoder import MIN_WINDOW_S, Frame, Trials
 from somatwin.core.paradigms.windows.settings import MIN_TRIALS_PER_OPTION, WindowStudy
 from somatwin.core.signal.settings import Processing, Window
@@ -20,6 +23,8 @@ from somatwin.studies.erp_epochs import common_rate_hz, cut_epochs, usable_chann
 from somatwin.studies.windows.events import Events
 
 _MAX_WINDOW_S, _MAX_REACH_S = 10, 60
+# How seldom a random order of trials looks as if the classes followed time.
+_DRIFTING_P = 0.001
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,7 +85,8 @@ def read_participant(
     processing = _processing(study, frame, end_s - start_s)
     signals_uv: list[Floats] = []
     targets: list[int] = []
-    for recording, starts in zip(recordings, events.starts, strict=True):
+    files: list[int] = []
+    for file, (recording, starts) in enumerate(zip(recordings, events.starts, strict=True)):
         shifted = [Marker(sample + round(start_s * rate_hz), code) for sample, code in starts]
         results = cut_epochs(recording, names, shifted, processing, rate_hz)
         whole = {
@@ -90,6 +96,7 @@ def read_participant(
         }
         signals_uv += whole.values()
         targets += [events.options.index(starts[number].code) for number in whole]
+        files += [file] * len(whole)
         if lost := len(starts) - len(whole):
             warnings.append(
                 f"{recording.path}: {lost} of {len(starts)} trials were left out, for missing "
@@ -97,7 +104,28 @@ def read_participant(
             )
     trials = Trials(frame, np.array(signals_uv), np.array(targets, dtype=np.int64))
     _check_counts(recordings, events.options, trials, warnings)
+    if not (kept := _even_in_time(trials.targets, np.array(files))).all():
+        warnings.append(
+            f"{recordings[0].path}: the class is confounded with time, as its share changes over "
+            f"the recording. {(~kept).sum()} of {len(kept)} trials were left out to balance it"
+        )
+        trials = Trials(frame, trials.signal_uv[kept], trials.targets[kept])
+        _check_counts(recordings, events.options, trials, warnings)
     return Participant(recordings, events.options, events.window_s, names, trials, tuple(warnings))
+
+
+def _even_in_time(targets: Ints, files: Ints) -> Bools:
+    """The trials to keep, so that neither the file nor the time tells the class."""
+    try:
+        require_mixed(targets, FOLDS)
+    except TrainingError as error:
+        raise InputError(f"{error}.") from error
+    times = np.arange(len(targets)) * FOLDS // len(targets)
+    for parts in (crossed(files), times):
+        counts = np.array([np.bincount(parts, targets == one) for one in np.unique(targets)])
+        if chi2_contingency(counts).pvalue < _DRIFTING_P:
+            return evened(targets, crossed(files, times))
+    return np.ones(len(targets), dtype=bool)
 
 
 def _processing(study: WindowStudy, frame: Frame, length_s: float) -> Processing:

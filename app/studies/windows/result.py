@@ -5,13 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from somatwin.core.metrics import group_accuracy_interval
+from somatwin.core.metrics import HELD_OUT_WORTH, group_accuracy_interval
 from somatwin.core.paradigms.windows.decoder import UNDECIDED
 from somatwin.studies.result import AnalysisResult
 from somatwin.studies.scoring import Score
 from somatwin.studies.windows.held_out import HeldOut
 from somatwin.studies.windows.participant import Participant
 from somatwin.wording import Line, Summary, TextTable, interval_line, percent, percent_range
+
+_NEARLY_EVEN = 1.2
 
 
 @dataclass(frozen=True)
@@ -118,9 +120,9 @@ def window_result(
         undecided=int((choices[:, -1] == UNDECIDED).sum()),
         accuracy=float(is_right[:, -1].mean()),
         accuracy_ci=group_accuracy_interval(
-            [one.correct for one in scores], [one.trials for one in scores]
+            [one.correct for one in scores], [one.trials for one in scores], HELD_OUT_WORTH
         ),
-        chance=1 / len(options),
+        chance=_chance(people, held_out),
         options=len(options),
         option_names=options,
         confusion=[
@@ -134,8 +136,24 @@ def window_result(
     )
 
 
+def _chance(people: Sequence[Participant], held_out: Sequence[HeldOut]) -> float:
+    """With uneven classes, it is what the same choices would score in a random order."""
+    options = len(people[0].options)
+    counts = np.array([np.bincount(one.trials.targets, minlength=options) for one in people])
+    if (counts.max(axis=1) <= _NEARLY_EVEN * counts.min(axis=1)).all():
+        return 1 / options
+    hits = [
+        (own.choices[:, -1] == option).mean() * row[option]
+        for own, row in zip(held_out, counts, strict=True)
+        for option in range(options)
+    ]
+    return max(1 / options, float(sum(hits) / counts.sum()))
+
+
 def _person_score(person: Participant, own: HeldOut) -> PersonScore:
-    total = Score.of(int((own.choices[:, -1] == person.trials.targets).sum()), len(own.choices))
+    total = Score.of(
+        int((own.choices[:, -1] == person.trials.targets).sum()), len(own.choices), HELD_OUT_WORTH
+    )
     return PersonScore(**vars(total), files=person.files, channels=person.channels)
 
 
