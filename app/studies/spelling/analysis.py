@@ -57,6 +57,7 @@ def analyze_spelling(request: AnalysisRequest, speller: Speller) -> figures.Spel
             f"{usable} letters are too few to leave one out: it takes {MIN_LETTERS}. "
             f"{'; '.join(warnings)}".rstrip()
         )
+    _check_varied(decoding, epochs, warnings)
     if request.out is not None:
         claim_folder(request.out)
     with threadpool_limits(1):
@@ -130,6 +131,21 @@ def _letters(
     return choices, [letter for letter in letters if letter.target is not None]
 
 
+def _check_varied(decoding: Decoding, epochs: Calibration, warnings: list[str]) -> None:
+    targets = np.unique(epochs.targets)
+    if len(targets) == 1:
+        raise InputError(
+            f"the class is confounded with the stimulus: every letter is "
+            f"{decoding.choices.options[targets[0]]!r}, so a decoder would know its stimuli, with "
+            "or without attention. Add recordings of other letters."
+        )
+    for code in np.flatnonzero(decoding.covers[:, targets].all(axis=1)):
+        warnings.append(
+            f"{decoding.choices.stimuli[code]} is a target in every letter, so it is confounded "
+            "with the class. Chance is that of a guess among its symbols"
+        )
+
+
 def _middle(epochs: Calibration) -> int:
     """The letter that starts the later half of the folds."""
     folds = letter_folds(epochs.blocks, MAX_FOLDS)
@@ -148,7 +164,9 @@ def _figures(
     final, early = [one.choices[-1] for one in spelt], [one.verdict.choice for one in spelt]
     scores = np.concatenate([letter.scores for letter in spelt])
     is_target = np.concatenate([letter.is_target for letter in spelt])
-    chance = chance_level(decoding.prior, targets, early)
+    codes = np.concatenate([letter.codes for letter in spelt])
+    candidates = decoding.covers[decoding.covers[:, targets].all(axis=1)].all(axis=0)
+    chance = max(chance_level(decoding.prior, targets, early), 1 / int(candidates.sum()))
     stopped = figures.letter_score(spelt, early)
     seconds = float(np.mean([one.verdict.epochs - 1 for one in spelt])) * interval_s + epoch_s
     rate = itr_wolpaw(len(symbols), stopped.accuracy, seconds) if stopped.accuracy > chance else 0.0
@@ -161,8 +179,8 @@ def _figures(
         "target_text": text_of(targets, symbols),
         **asdict(figures.letter_score(spelt, final)),
         "chance": chance,
-        "auc": auc(scores, is_target),
-        "auc_ci": auc_interval(scores, is_target),
+        "auc": auc(scores, is_target, codes),
+        "auc_ci": auc_interval(scores, is_target, codes),
         "by_repetitions": figures.by_repetitions(spelt, symbols),
         "early_stopping": figures.Stopping(
             **asdict(stopped),

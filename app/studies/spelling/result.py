@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from somatwin import wording
+from somatwin.core.metrics import HELD_OUT_WORTH
 from somatwin.core.paradigms.spelling.evaluation import SpeltLetter, averaged_scores
 from somatwin.core.paradigms.spelling.language import text_of
 from somatwin.studies.result import AnalysisResult
@@ -76,7 +77,7 @@ class SpellingResult(AnalysisResult):
 
 def letter_score(letters: Sequence[SpeltLetter], choices: Sequence[int]) -> Score:
     correct = sum(one.target == choice for one, choice in zip(letters, choices, strict=True))
-    return Score.of(correct, len(letters))
+    return Score.of(correct, len(letters), HELD_OUT_WORTH)
 
 
 def by_repetitions(letters: Sequence[SpeltLetter], symbols: Sequence[str]) -> list[Repetitions]:

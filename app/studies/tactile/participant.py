@@ -47,13 +47,12 @@ class Participant:
 
 
 def as_one(name: str, visits: Sequence[Participant]) -> Participant:
-    """A person's visits together. Scenario and epochs, which decoders take apart, are the first's."""
-    online = [visit.online for visit in visits]
+    """A person's visits together. The scenario and the single epochs are the first visit's."""
     return replace(
         visits[0],
         name=name,
         simulated=any(visit.simulated for visit in visits),
-        online=[decision for decisions in online for decision in decisions],
+        online=[decision for visit in visits for decision in visit.online],
         averages_uv=np.mean([visit.averages_uv for visit in visits], axis=0),
         parts_uv=np.concatenate([visit.parts_uv for visit in visits]),
     )

@@ -1,8 +1,8 @@
 """A speller's decoder is a detector, which scores epochs, and a rule, which chooses the letter."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,8 @@ from somatwin.core.progress import Progress, in_parts, unreported
 
 _FOLDS = 3
 _MIN_EPOCHS_PER_CLASS = 4
+# Of the variance between stimuli to that which noise alone would give.
+_DIFFERING_RATIO = 1.5
 
 
 class Decoding(ABC):
@@ -53,6 +55,20 @@ class Decoding(ABC):
     def is_target(self, epochs: Calibration) -> Bools:
         return np.asarray(self.covers[epochs.codes, epochs.targets])
 
+    def levelled(self, epochs: Calibration, known: Bools) -> Calibration:
+        """Less each stimulus's mean over the `known` epochs, if the stimuli differ when ignored.
+
+        A decoder would otherwise learn which stimuli were the targets of the `known` letters.
+        """
+        codes, epochs_uv = epochs.codes, epochs.epochs_uv
+        ignored = known & ~self.is_target(epochs)
+        if not _differ([epochs_uv[ignored & (codes == c)] for c in np.unique(codes[ignored])]):
+            return epochs
+        epochs_uv, overall_uv = epochs_uv.copy(), epochs_uv[known].mean(axis=0)
+        for code in np.unique(codes[known]):
+            epochs_uv[codes == code] -= epochs_uv[known & (codes == code)].mean(axis=0) - overall_uv
+        return replace(epochs, epochs_uv=epochs_uv)
+
     def train(self, calibration: Calibration, progress: Progress = unreported) -> "SpellerModel":
         epochs_uv, is_target = calibration.epochs_uv, self.is_target(calibration)
         _check_enough(is_target)
@@ -64,12 +80,13 @@ class Decoding(ABC):
         for fold, _ in in_parts(np.unique(folds).tolist(), progress):
             out = folds == fold
             _check_enough(is_target[~out])
-            held_out = self._scorer(calibration.times_ms).fit(epochs_uv[~out], is_target[~out])
-            scores[out] = held_out.decision_function(epochs_uv[out])
+            level_uv = self.levelled(calibration, ~out).epochs_uv
+            held_out = self._scorer(calibration.times_ms).fit(level_uv[~out], is_target[~out])
+            scores[out] = held_out.decision_function(level_uv[out])
         final = self._scorer(calibration.times_ms).fit(epochs_uv, is_target)
-        return SpellerModel(
-            self, final, *likelihood_line(scores, is_target), auc(scores, is_target)
-        )
+        area = auc(scores, is_target, calibration.codes)  # none if no stimulus changed its class
+        line = likelihood_line(scores, is_target)
+        return SpellerModel(self, final, *line, None if np.isnan(area) else area)
 
     def restore(self, stored: StoredModel, times_ms: Floats) -> "SpellerModel":
         facts, arrays = stored
@@ -124,6 +141,17 @@ def letter_folds(blocks: Ints, count: int) -> Ints:
     """A fold for each epoch: at most `count` stretches of whole letters, in time order."""
     letters, position = np.unique(blocks, return_inverse=True)
     return position * min(count, len(letters)) // len(letters)
+
+
+def _differ(groups: Sequence[Floats]) -> bool:
+    count = sum(map(len, groups))
+    if not 1 < len(groups) < count:
+        return False
+    overall = sum(group.sum(axis=0) for group in groups) / count
+    between = sum(len(group) * (group.mean(axis=0) - overall) ** 2 for group in groups)
+    within = sum(len(group) * group.var(axis=0) for group in groups)
+    ratios = np.divide(between, within, out=np.ones_like(overall), where=within > 0)
+    return bool(ratios.mean() * (count - len(groups)) / (len(groups) - 1) > _DIFFERING_RATIO)
 
 
 def _fitted(attributes: Mapping[str, Any]) -> dict[str, Any]:

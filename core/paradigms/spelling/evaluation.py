@@ -46,6 +46,7 @@ def cross_validate(
         out, used = numbers == number, epochs
         if cleaning:
             used = replace(epochs, epochs_uv=cleaning(epochs.blocks[out]) @ epochs.epochs_uv)
+        used = decoding.levelled(used, ~out)
         model = decoding.train(used.subset(~out), part)
         spelt += spell(model, used.subset(out), [letter.verdict.choice for letter in spelt])
     return spelt
