@@ -8,7 +8,7 @@ from sessions import SHORT
 import somatwin
 from somatwin.core.decoders.settings import DecoderSettings
 from somatwin.studies.tactile.clinical import read_scores
-from somatwin.studies.tactile.comparisons import AveragesTest, smallest_averages
+from somatwin.studies.tactile.comparisons import AveragesTest, averages_tests, smallest_averages
 from somatwin.studies.tactile.plan import make_plan
 
 SETTINGS = SHORT | {
@@ -142,6 +142,16 @@ def test_a_number_that_may_be_grouped_in_thousands_is_refused(tmp_path, rows):
 
 def test_the_fewest_averages_stop_at_the_first_that_is_worse():
     p_values = {2: 0.5, 4: 0.01, 6: 0.2, 8: 0.9}
-    tests = [AveragesTest("svm", fewer, 10, 0.05, p) for fewer, p in p_values.items()]
+    tests = [AveragesTest("svm", fewer, 10, 0.02, p, 0.04) for fewer, p in p_values.items()]
     assert smallest_averages(tests, people=10) == {"svm": 6}
     assert smallest_averages(tests, people=5) == {}
+
+
+def test_no_fewest_averages_are_named_if_the_people_were_too_few_to_tell():
+    def fewest(gains):
+        accuracies = 0.6 + np.outer(gains, [0, 1])[:, np.newaxis]
+        return smallest_averages(list(averages_tests(accuracies, ["svm"], [2, 10])), len(gains))
+
+    assert fewest([0.3, 0.2, 0.25, 0.15, 0.1, -0.01]) == {}
+    assert fewest([0.3, 0.2, 0.25, 0.15, 0.1, 0.01]) == {"svm": 10}
+    assert fewest([0.01, -0.02, 0.02, 0, 0.01, -0.01]) == {"svm": 2}
