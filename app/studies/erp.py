@@ -60,8 +60,7 @@ def analyze_erp(epochs: ErpEpochs, decoder: str | None) -> tuple[ErpResult, Floa
     start_s, end_s = epochs.window_s
     length = round((end_s - start_s) * epochs.rate_hz)
     stimuli = crossed(np.array(epochs.stimuli))
-    folds = attention_folds(stimuli, epochs.is_target, FOLDS)
-    strata = crossed(stimuli, folds)
+    strata = crossed(stimuli, attention_folds(stimuli, epochs.is_target, FOLDS))
     try:
         _require_both_classes(epochs, stimuli)
         require_mixed(epochs.is_target, FOLDS)
@@ -69,7 +68,7 @@ def analyze_erp(epochs: ErpEpochs, decoder: str | None) -> tuple[ErpResult, Floa
             raise TrainingError("the class is confounded with the fold: no fold has both classes")
         with threadpool_limits(1):
             scores = held_out_scores(
-                scorer, epochs.epochs_uv, epochs.is_target, stimuli, folds, epochs.onsets, length
+                scorer, epochs.epochs_uv, epochs.is_target, epochs.onsets, length, stimuli
             )
     except TrainingError as error:
         raise InputError(f"{error}.") from error

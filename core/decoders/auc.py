@@ -10,7 +10,8 @@ from scipy.stats import rankdata
 from sklearn.base import BaseEstimator, clone
 
 from somatwin.core.arrays import Bools, Floats, Ints
-from somatwin.core.decoders.folds import class_stretches, crossed
+from somatwin.core.decoders.folds import attention_folds, class_stretches, crossed
+from somatwin.core.decoders.settings import FOLDS
 from somatwin.core.errors import TrainingError
 from somatwin.core.metrics import CONFIDENCE, HELD_OUT_WORTH
 
@@ -21,16 +22,16 @@ def held_out_scores(
     decoder: BaseEstimator,
     epochs_uv: Floats,
     is_target: Bools,
-    stimuli: Ints,
-    folds: Ints,
     onsets: Ints,
     epoch_length: int,
+    stimuli: Ints | None = None,
 ) -> Floats:
-    """Each epoch's score from a decoder that was fitted on the other folds.
+    """Each epoch's score from a decoder that was fitted on the other `attention_folds`.
 
     Epochs that share samples with the held-out fold are not trained on. `onsets` must rise.
     """
-    scores = np.empty(len(onsets))
+    stimuli = np.zeros_like(onsets) if stimuli is None else stimuli
+    scores, folds = np.empty(len(onsets)), attention_folds(stimuli, is_target, FOLDS)
     for fold in np.unique(folds):
         out = np.flatnonzero(folds == fold)
         training = np.searchsorted(onsets[out], onsets - epoch_length, "right") == np.searchsorted(

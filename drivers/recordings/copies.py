@@ -32,6 +32,8 @@ _LEAST_SIGN_CHANGES = 24
 # Below this lag, in signs, the band's own shape makes any signal resemble itself.
 _LEAST_PERIOD = 5
 _PERIODIC_CORRELATION = 0.6
+_LONGEST_PERIOD = 2000  # in samples
+_JUDGED_FOR_S = 30
 
 _Signs = NDArray[np.uint8]
 
@@ -42,23 +44,42 @@ class Place(NamedTuple):
 
 
 def find_copy(recordings: Sequence[Recording]) -> tuple[Place, Place] | None:
-    """Two places from which on the signal is the same, on at least one channel."""
+    """Two places at which the signal is the same, on at least one channel."""
     parts = [(n, *part) for n, one in enumerate(recordings) for part in _descriptions(one)]
     if not parts:
         return None
-    files = np.concatenate([np.full(len(times_s), number) for number, times_s, _ in parts])
-    times_s = np.concatenate([times_s for _, times_s, _ in parts])
-    signs = np.concatenate([signs for _, _, signs in parts])
+    files = np.concatenate([np.full(len(part[1]), part[0]) for part in parts])
+    times_s, channels, signs = (np.concatenate([part[n] for part in parts]) for n in (1, 2, 3))
+    generated: dict[tuple[int, int, float], bool] = {}
     matches: dict[tuple[int, int, int], list[tuple[float, float, int]]] = defaultdict(list)
     for one, other, errors in _alike(files, times_s, signs):
-        lag = round((times_s[other] - times_s[one]) / _SAME_LAG_S)
-        matches[files[one], files[other], lag].append((times_s[one], times_s[other], errors))
-    for (first, second, _), found in sorted(matches.items(), key=lambda item: -len(item[1])):
-        close_s = [time_s for time_s, _, errors in found if errors <= _CLOSE]
-        (start_s, again_s, _), (last_s, _, _) = min(found), max(found)
-        if last_s - start_s >= _SPAN_S or (close_s and np.ptp(close_s) >= _PEAK_REACH_S):
-            return Place(recordings[first], start_s), Place(recordings[second], again_s)
+        first, second, time_s = recordings[files[one]], recordings[files[other]], times_s[one]
+        if (place := (files[one], channels[one], time_s // _JUDGED_FOR_S)) not in generated:
+            generated[place] = _is_generated(first, channels[one], time_s)
+        if generated[place]:
+            continue
+        found = matches[files[one], files[other], round((times_s[other] - time_s) / _SAME_LAG_S)]
+        for earlier_s, again_s, its_errors in found:
+            apart_s = _PEAK_REACH_S if max(errors, its_errors) <= _CLOSE else _SPAN_S
+            if abs(time_s - earlier_s) >= apart_s:
+                return Place(first, earlier_s), Place(second, again_s)
+        found.append((float(time_s), float(times_s[other]), errors))
     return None
+
+
+def _is_generated(recording: Recording, channel: int, start_s: float) -> bool:
+    """Whether its steps recur exactly. The rounding of a test signal can look like noise."""
+    start, length = round(start_s * recording.rate_hz), round(recording.rate_hz)
+    (column,) = recording.columns([_compared(recording)[channel]])
+    with np.errstate(all="ignore"):
+        steps = np.diff(recording.read(start, start + 3 * length)[:, column])
+        tolerance = 1e-4 * np.abs(steps).mean()
+        lags = range(1, min(length, _LONGEST_PERIOD) + 1)
+        return any((np.abs(steps[n:] - steps[:-n]) <= tolerance).mean() > 0.8 for n in lags)
+
+
+def _compared(recording: Recording) -> tuple[str, ...]:
+    return recording.eeg_channels or recording.channels
 
 
 def _alike(files: Ints, times_s: Floats, signs: _Signs) -> Iterator[tuple[int, int, int]]:
@@ -77,8 +98,8 @@ def _alike(files: Ints, times_s: Floats, signs: _Signs) -> Iterator[tuple[int, i
         yield from zip(ones[kept], others[kept], errors[kept], strict=True)
 
 
-def _descriptions(recording: Recording) -> Iterator[tuple[Floats, _Signs]]:
-    """Piece by piece: the times of the peaks on all channels, and the signs that follow each."""
+def _descriptions(recording: Recording) -> Iterator[tuple[Floats, Ints, _Signs]]:
+    """Piece by piece: the peaks' times and channels, and the signs that follow each."""
     if recording.rate_hz < _LEAST_RATE_HZ:
         return
     step = max(1, int(recording.rate_hz // _FINE_ENOUGH_HZ))
@@ -99,13 +120,14 @@ def _descriptions(recording: Recording) -> Iterator[tuple[Floats, _Signs]]:
         waves = band[rows[:, np.newaxis], peaks[:, np.newaxis] + offsets]
         telling = _is_telling(waves, floor[rows])
         waves = waves[telling]
-        yield (first + peaks[telling]) / rate_hz, np.packbits(waves * waves[:, :1] > 0, axis=1)
+        signs = np.packbits(waves * waves[:, :1] > 0, axis=1)
+        yield (first + peaks[telling]) / rate_hz, rows[telling], signs
         held, first = held[:, ready:], first + ready
 
 
 def _thinned(recording: Recording, step: int) -> Iterator[Floats]:
     """Sums of `step` samples, shape (channels, times). What is missing counts as 0."""
-    names = recording.eeg_channels or recording.channels
+    names = _compared(recording)
     rest = np.empty((0, len(names)))
     for _, values in recording.chunks(names):
         values = np.concatenate([rest, values])

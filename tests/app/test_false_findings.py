@@ -58,7 +58,7 @@ def test_one_attended_site_is_refused_with_its_cause(cli, two_runs):
 def test_the_twin_of_one_attended_site_has_no_attention_effect(two_runs, tmp_path):
     result = somatwin.fit(two_runs[1][0], out=tmp_path / "twin.yaml")
     assert any("confounded with the stimulus" in note for note in result.warnings)
-    assert not np.any(load_scenario(result.path).subject.measured.attention_uv)
+    assert not np.any(load_scenario(result.path).subject.measured.responses.attention_uv)
 
 
 def test_two_runs_are_balanced(two_runs):
@@ -163,7 +163,7 @@ def in_file(path, y, rate_hz):
 def test_flat_railed_and_periodic_signals_are_no_copies(rate_hz, tmp_path):
     from somatwin.drivers.recordings.copies import find_copy
 
-    turns = 2 * np.pi * np.arange(120 * rate_hz) / rate_hz
+    turns = 2 * np.pi * (np.arange(60 * rate_hz) + 0.123) / rate_hz
     waves = [0 * turns, 0 * turns + 187_500.02, np.sin(7.3 * turns) + np.sin(4.1 * turns)]
     for hz in (0.1, 0.25, 0.5, 0.97, 1, 2, 3.3, 10, 13, 49.98, 50, 60):
         waves += [shape(hz * turns) for shape in (np.sin, signal.square, signal.sawtooth)]
