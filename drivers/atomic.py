@@ -1,16 +1,118 @@
-"""Writing a file so that a crash leaves it whole or absent."""
+"""Getting files onto the disk, so that a crash or a power cut leaves them whole or absent."""
 
+import errno
 import os
+import threading
+from contextlib import suppress
 from pathlib import Path
+from uuid import uuid4
+
+from somatwin.core.errors import InputError
+
+SYNC_INTERVAL_S = 1.0
+# Windows cannot open a folder, and some network drives cannot sync one. Both journal its entries.
+_NO_FOLDER_SYNC = (errno.EACCES, errno.EBADF, errno.EINVAL, errno.ENOTSUP)
 
 
-def write_atomically(path: Path, content: bytes | str) -> None:
+def write_atomically(path: Path, content: bytes | str, *, durable: bool = True) -> None:
+    """Unless it is to be `durable`, this does not wait for the disk, and the caller syncs."""
     unfinished = path.with_name(f"{path.name}.part")
     try:
         with unfinished.open("wb") as file:
             file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
         unfinished.replace(path)
     finally:
         unfinished.unlink(missing_ok=True)  # on a full disk, the space is needed
+    if durable:
+        sync(path.parent)
+
+
+def sync(path: Path) -> None:
+    """Force a file's content, or a folder's entries, to the disk.
+
+    It takes a handle of its own, as on Windows a sync holds up all writes through the same one.
+    """
+    is_folder = path.is_dir()
+    try:
+        descriptor = os.open(path, os.O_RDONLY if is_folder else os.O_RDWR)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if not (is_folder and error.errno in _NO_FOLDER_SYNC):
+            raise
+
+
+class BackgroundSync:
+    """Syncs what was written about once a second, so that the writer never waits for the disk.
+
+    Its thread lives only while there is work, and the interpreter waits for it before it exits.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._due: dict[Path, dict[str, None]] = {}
+        self._failures: dict[Path, OSError] = {}
+        self._thread: threading.Thread | None = None
+        self._closing = threading.Event()
+
+    def request(self, folder: Path, *names: str) -> None:
+        """Have these files and their folder synced soon. Raises if a sync there has failed."""
+        with self._lock:
+            if folder in self._failures:
+                raise self._failures.pop(folder)
+            self._due.setdefault(folder, {}).update(dict.fromkeys(names))
+            if self._thread is None:
+                self._thread = threading.Thread(target=self._work, name="sync", daemon=False)
+                self._thread.start()
+
+    def close(self) -> None:
+        """Wait until all that was requested is on the disk, or raise why it is not."""
+        self._closing.set()
+        if thread := self._thread:
+            thread.join()
+        if self._failures:
+            raise self._failures.popitem()[1]
+
+    def _work(self) -> None:
+        while due := self._next_round():
+            for folder, names in due.items():
+                for path in (*(folder / name for name in names), folder):
+                    try:
+                        sync(path)
+                    except OSError as error:
+                        self._failures[folder] = error
+
+    def _next_round(self) -> dict[Path, dict[str, None]]:
+        self._closing.wait(SYNC_INTERVAL_S)
+        with self._lock:
+            due, self._due = self._due, {}
+            if not due:
+                self._thread = None
+        return due
+
+
+def check_writable(path: Path) -> None:
+    """Refuse a place for output before any work is done for it. Nothing is left behind.
+
+    Only an attempt can tell. `os.access` ignores Windows' ACLs, so `tempfile` would try for hours.
+    """
+    try:
+        whole = path.absolute()
+        nearest = next((one for one in (whole, *whole.parents) if one.exists()), whole)
+        probe = (nearest.parent if whole.is_file() else nearest) / hidden_name()
+        probe.touch(exist_ok=False)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written: {error.strerror}. Give --out another place."
+        ) from error
+    with suppress(OSError):
+        probe.unlink()
+
+
+def hidden_name() -> str:
+    return f".somatwin-{uuid4().hex[:8]}"

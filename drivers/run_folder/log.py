@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cache
 from pathlib import Path
@@ -97,16 +97,14 @@ class LogWriter:
             os.fsync(self._file.fileno())
 
 
-def read_log(path: Path) -> tuple[list[LogEntry], int | None]:
-    """The entries up to the first line that is torn or damaged, and that line's number."""
-    entries: list[LogEntry] = []
+def read_log(path: Path) -> Iterator[LogEntry | None]:
+    """An entry for each line, or None for one that is torn or damaged."""
     with path.open("rb") as file:
         while line := file.readline(_MAX_LINE_BYTES):
             try:
-                entries.append(_entry(json.loads(line)))
+                yield _entry(json.loads(line))
             except (ValueError, KeyError, TypeError, RecursionError):
-                return entries, len(entries) + 1
-    return entries, None
+                yield None
 
 
 def _entry(line: Any) -> LogEntry:

@@ -50,13 +50,20 @@ class ModelOrigin:
         )
 
 
-def save_model(model: Model, paradigm: Paradigm, path: Path, simulated_visit: int | None) -> None:
+def save_model(
+    model: Model,
+    paradigm: Paradigm,
+    path: Path,
+    simulated_visit: int | None,
+    *,
+    durable: bool = True,
+) -> None:
     facts, arrays = paradigm.store(model)
     origin = asdict(ModelOrigin.of(paradigm, simulated_visit))
     description = {"format_version": FORMAT_VERSION, "origin": origin, "facts": facts}
     content = io.BytesIO()
     np.savez(content, allow_pickle=False, description=json.dumps(description), **arrays)
-    write_atomically(path, content.getvalue())
+    write_atomically(path, content.getvalue(), durable=durable)
 
 
 def load_model(path: Path) -> tuple[StoredModel, ModelOrigin]:

@@ -3,12 +3,17 @@
 import json
 from pathlib import Path
 
+from somatwin.drivers.atomic import BackgroundSync
 from somatwin.drivers.run_folder.writer import writing_to
 
 OPERATOR_NOTES = "operator.jsonl"
 PRESENTATION_NOTES = "presented.jsonl"
+_SYNC = BackgroundSync()
 
 
 def append_note(path: Path, **note: object) -> None:
-    with writing_to(path), path.open("a", encoding="utf-8", newline="\n") as file:
-        file.write(json.dumps(note) + "\n")
+    """It does not wait for the disk. If the sync fails, the next note in this folder raises."""
+    with writing_to(path):
+        with path.open("a", encoding="utf-8", newline="\n") as file:
+            file.write(json.dumps(note) + "\n")
+        _SYNC.request(path.parent, path.name)

@@ -1,8 +1,8 @@
 """Opening a run folder, also one whose run was killed."""
 
 import json
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -33,12 +33,10 @@ class RunFolder:
     scenario_yaml: str
     log: tuple[LogEntry, ...]
     """Every input in the session's order, as far as both the log and the signal are whole."""
+    events: list[Event]
+    """All that those inputs put on record."""
     recording: Recording
     """The continuous signal, with a marker at each detected onset. It holds the warnings."""
-
-    @property
-    def events(self) -> list[Event]:
-        return [event for entry in self.log for event in entry.events]
 
     @property
     def outcomes(self) -> list[Outcome]:
@@ -54,7 +52,8 @@ class RunFolder:
         return Samples(logged.time_ns, logged.first_index, values_uv, logged.arrivals)
 
 
-def open_run(path: Path) -> RunFolder:
+def open_run(path: Path, *, keep_log: bool = True) -> RunFolder:
+    """Only a replay needs the `log`, which takes memory for every block of samples."""
     if not path.is_dir():
         if path.is_file():
             raise InputError(
@@ -70,10 +69,10 @@ def open_run(path: Path) -> RunFolder:
     manifest, choices = _manifest(path / "manifest.json")
     try:
         signal = BrainVisionSignal(path / "signal.vhdr")
-        log, notes = _whole_part(*read_log(path / "log.jsonl"), signal.samples, choices)
+        whole = _whole_part(read_log(path / "log.jsonl"), signal.samples, choices, keep_log)
     except (OSError, ValueError, ZeroDivisionError) as error:
         raise InputError(f"{path}: cannot be opened as a run: {error}") from error
-    outcomes = (event for entry in log for event in entry.events if isinstance(event, Outcome))
+    outcomes = (event for event in whole.events if isinstance(event, Outcome))
     recording = Recording(
         path=path,
         format="run folder",
@@ -88,11 +87,13 @@ def open_run(path: Path) -> RunFolder:
             for outcome in outcomes
             if outcome.onset_index is not None
         ),
-        gaps=tuple(_gaps(log)),
-        warnings=tuple(f"{path}: {note}" for note in notes),
+        gaps=tuple(whole.gaps),
+        warnings=(f"{path}: {whole.note}",) if whole.note else (),
     )
     scenario_yaml = read_text(path / "scenario.yaml", _MAX_TEXT_BYTES)
-    return RunFolder(path, manifest, choices, scenario_yaml, tuple(log), recording)
+    return RunFolder(
+        path, manifest, choices, scenario_yaml, tuple(whole.log), whole.events, recording
+    )
 
 
 def code_of(outcome: Outcome, choices: Choices) -> str:
@@ -119,26 +120,43 @@ def _manifest(path: Path) -> tuple[dict[str, Any], Choices]:
         raise InputError(f"{path}: damaged: its choices cannot be read") from error
 
 
+@dataclass(slots=True)
+class _WholePart:
+    """What the entries that can be trusted hold, and what there is to say about the rest."""
+
+    log: list[LogEntry] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    gaps: list[range] = field(default_factory=list)
+    note: str = ""
+
+
 def _whole_part(
-    log: list[LogEntry], damaged_line: int | None, samples: int, choices: Choices
-) -> tuple[list[LogEntry], list[str]]:
-    """The entries that can be trusted, and what there is to say about the rest."""
-    for position, entry in enumerate(log):
-        if isinstance(entry.input, LoggedSamples) and entry.input.stop_index > samples:
-            return log[:position], [
-                f"signal.eeg is cut short, so log.jsonl was read only up to line {position}"
-            ]
-        if not all(_is_known(event, choices) for event in entry.events):
-            log, damaged_line = log[:position], position + 1
-            break
-    if damaged_line is not None:
-        return log, [
-            f"line {damaged_line} of log.jsonl is cut short or damaged, as when a run is killed; "
-            "all before it was read"
-        ]
-    if not (log and log[-1].is_last):
-        return log, ["the run was killed or is still going on; all that it wrote was read"]
-    return log, []
+    entries: Iterable[LogEntry | None], samples: int, choices: Choices, keep_log: bool
+) -> _WholePart:
+    whole, written, ended = _WholePart(), 0, False
+    for position, entry in enumerate(entries):
+        if entry is None or not all(_is_known(event, choices) for event in entry.events):
+            whole.note = (
+                f"line {position + 1} of log.jsonl is cut short or damaged, as when a run is "
+                "killed; all before it was read"
+            )
+            return whole
+        if isinstance(logged := entry.input, LoggedSamples):
+            if logged.stop_index > samples:
+                whole.note = (
+                    f"signal.eeg is cut short, so log.jsonl was read only up to line {position}"
+                )
+                return whole
+            if logged.first_index > written:
+                whole.gaps.append(range(written, logged.first_index))
+            written = max(written, logged.stop_index)
+        if keep_log:
+            whole.log.append(entry)
+        whole.events += entry.events
+        ended = entry.is_last
+    if not ended:
+        whole.note = "the run was killed or is still going on; all that it wrote was read"
+    return whole
 
 
 def _is_known(event: Event, choices: Choices) -> bool:
@@ -146,11 +164,3 @@ def _is_known(event: Event, choices: Choices) -> bool:
         return True
     code, target = event.stimulus.code, event.stimulus.target
     return 0 <= code < len(choices.stimuli) and 0 <= target < len(choices.options)
-
-
-def _gaps(log: list[LogEntry]) -> Iterator[range]:
-    written = 0
-    for logged in (entry.input for entry in log if isinstance(entry.input, LoggedSamples)):
-        if logged.first_index > written:
-            yield range(written, logged.first_index)
-        written = max(written, logged.stop_index)

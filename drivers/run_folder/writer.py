@@ -15,7 +15,7 @@ from somatwin.core.errors import InputError, RunError
 from somatwin.core.events import Outcome
 from somatwin.core.messages import Command, Input, Record, Samples, TrainedModel
 from somatwin.core.paradigms.base import Paradigm
-from somatwin.drivers.atomic import write_atomically
+from somatwin.drivers.atomic import BackgroundSync, check_writable, sync, write_atomically
 from somatwin.drivers.recordings.markers import SIMULATED
 from somatwin.drivers.run_folder.brainvision import BrainVisionWriter
 from somatwin.drivers.run_folder.log import LogWriter
@@ -23,13 +23,18 @@ from somatwin.drivers.run_folder.model_file import MODEL_FILE, save_model
 
 FORMAT_VERSION = 2
 ATTENDED_MARKER_OFFSET = 100
+# As in writing, the data goes before the log that tells of it.
+_GROWING = ("signal.eeg", "signal.vmrk", "log.jsonl")
 _PACKAGES = ("somatwin", "numpy", "scipy", "scikit-learn", "numba", "simpy")
 
 
 def claim_folder(path: Path) -> None:
     """Make `path` an empty folder, without touching anything that is there."""
     try:
+        missing = [folder for folder in (path, *path.parents) if not folder.exists()]
         path.mkdir(parents=True, exist_ok=True)
+        for made in missing:
+            sync(made.parent)
         occupied = any(path.iterdir())
     except OSError as error:
         raise InputError(f"{path}: cannot be used as a folder: {error.strerror}") from error
@@ -38,6 +43,7 @@ def claim_folder(path: Path) -> None:
             f"{path}: the folder is not empty, and results are never overwritten. "
             "Give --out a new folder."
         )
+    check_writable(path)
 
 
 @contextmanager
@@ -51,7 +57,7 @@ def writing_to(path: Path) -> Iterator[None]:
 
 
 class RunWriter:
-    """An observer that puts every input and command on disk."""
+    """An observer that puts every input and command on disk, and never waits for a sync."""
 
     def __init__(
         self, path: Path, paradigm: Paradigm, scenario_yaml: str, manifest: dict[str, Any]
@@ -69,6 +75,7 @@ class RunWriter:
             channels, rate_hz = paradigm.montage.channels, paradigm.rig.rate_hz
             signal = BrainVisionWriter(path / "signal.vhdr", channels, rate_hz)
             self._signal = files.enter_context(closing(signal))
+            self._sync = files.enter_context(closing(BackgroundSync()))
             if manifest["simulated"]:
                 signal.mark("Comment", SIMULATED, 0)
             self._files = files.pop_all()
@@ -79,11 +86,14 @@ class RunWriter:
             if isinstance(message, Samples):
                 self._signal.append(message.first_index, message.values_uv)
             elif isinstance(message, TrainedModel):
-                save_model(message.model, self._paradigm, self._path / MODEL_FILE, self._visit)
+                file = self._path / MODEL_FILE
+                save_model(message.model, self._paradigm, file, self._visit, durable=False)
+                self._sync.request(self._path, MODEL_FILE)
             for command in commands:
                 if isinstance(command, Record) and isinstance(command.event, Outcome):
                     self._mark(command.event)
             self._log.append(message, commands)
+            self._sync.request(self._path, *_GROWING)
 
     def close(self) -> None:
         with writing_to(self._path):

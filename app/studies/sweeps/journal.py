@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
@@ -9,7 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from somatwin.core.errors import InputError
-from somatwin.drivers.atomic import write_atomically
+from somatwin.drivers.atomic import check_writable, sync, write_atomically
 from somatwin.drivers.run_folder.writer import claim_folder, writing_to
 from somatwin.studies.sweeps.grid import GridCell
 from somatwin.studies.sweeps.runs import SweepRun
@@ -41,10 +42,14 @@ class Journal:
                 "results are never overwritten. Repeat that sweep's command to resume it, or give "
                 "--out a new folder."
             )
+        check_writable(folder)
+        with writing_to(folder):
+            self._path.touch()
+            sync(folder)
 
     def finished(self) -> list[SweepRun]:
         """Runs that failed are left out, and so are tried again."""
-        lines = self._path.read_bytes().splitlines() if self._path.exists() else []
+        lines = self._path.read_bytes().splitlines()
         runs = []
         for line in lines:
             with suppress(ValueError, TypeError):  # a line that a crash cut short
@@ -57,3 +62,5 @@ class Journal:
                 file.seek(-1, 2)
                 file.write(b"" if file.read(1) == b"\n" else b"\n")
             file.write(json.dumps(asdict(run)).encode() + b"\n")
+            file.flush()
+            os.fsync(file.fileno())

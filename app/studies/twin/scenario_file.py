@@ -11,7 +11,7 @@ from somatwin.config.scenario import as_yaml
 from somatwin.config.validation import validate
 from somatwin.config.yaml_reader import read_document
 from somatwin.core.errors import InputError
-from somatwin.drivers.atomic import write_atomically
+from somatwin.drivers.atomic import check_writable, write_atomically
 
 _BASE = "tactile-online"
 
@@ -19,6 +19,7 @@ _BASE = "tactile-online"
 def check_free(path: Path) -> None:
     if path.is_symlink() or path.exists():
         raise InputError(f"{path}: it exists, and is never overwritten. Give --out a new file.")
+    check_writable(path)
 
 
 def write_scenario(
