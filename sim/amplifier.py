@@ -24,15 +24,24 @@ from somatwin.sim.poisson import poisson_times_s
 from somatwin.sim.settings import AmplifierSettings
 
 _BATCH = 1024
+_LOW_HZ, _EEG_HIGH_HZ, _ARTIFACT_HIGH_HZ = 0.1, 100, 500
 
 
 def eeg_cascade(settings: AmplifierSettings) -> Floats:
-    return _cascade(settings, high_hz=100, order=3)
+    return _cascade(settings, _EEG_HIGH_HZ, order=3)
+
+
+def passband_hz(
+    settings: AmplifierSettings, montage: Montage, channel: str
+) -> tuple[float, float | None]:
+    """A channel has no low-pass where the rate leaves no room for it."""
+    high_hz = _ARTIFACT_HIGH_HZ if channel == montage.artifact_channel else _EEG_HIGH_HZ
+    return _LOW_HZ, high_hz if high_hz < settings.rate_hz / 2 else None
 
 
 def _cascade(settings: AmplifierSettings, high_hz: float, order: int) -> Floats:
     """The device's two band-pass filters match Butterworth designs of the orders used here."""
-    band = butterworth(0.1, high_hz, settings.rate_hz, order)
+    band = butterworth(_LOW_HZ, high_hz, settings.rate_hz, order)
     if settings.notch_hz is None:
         return band
     edges_hz = [settings.notch_hz - 2, settings.notch_hz + 2]
@@ -47,7 +56,7 @@ class FrontEnd:
         self._noise_uv = settings.noise_uv
         self._range_uv = settings.range_mv * 1000
         self._rng = random_stream(seed, "amplifier.noise")
-        eeg, artifact = eeg_cascade(settings), _cascade(settings, high_hz=500, order=4)
+        eeg, artifact = eeg_cascade(settings), _cascade(settings, _ARTIFACT_HIGH_HZ, order=4)
         self._filter = FilterBank(
             [artifact if name == montage.artifact_channel else eeg for name in montage.channels]
         )

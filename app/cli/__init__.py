@@ -73,3 +73,10 @@ def main(arguments: list[str] | None = None) -> None:
     except SomatwinError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        print(
+            "error: the computer ran out of memory. Close other programs, or give this command "
+            "less to do at once: fewer --jobs, files or channels.",
+            file=sys.stderr,
+        )
+        sys.exit(1)

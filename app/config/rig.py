@@ -57,6 +57,19 @@ class CheckSettings(Settings):
     max_interval_error_ms: float = Field(30, gt=0)
 
 
+class Metadata(Settings):
+    """What exports say about the recording. It changes nothing in a session."""
+
+    manufacturer: str | None = None
+    """Of the amplifier."""
+    model: str | None = None
+    reference: str | None = None
+    """Where the reference electrode sits."""
+    ground: str | None = None
+    """Where the ground electrode sits."""
+    mains_hz: float | None = Field(None, ge=45, le=60)
+
+
 class _RigFile(Settings):
     def to_yaml(self) -> str:
         """Every key with its value, so that the text needs no other file."""
@@ -72,6 +85,7 @@ class Rig(_RigFile):
     amplifier: SerializeAsAny[AmplifierDriver]
     marker_stream: str | None = Field(None, min_length=1)
     """The name of an LSL outlet for markers and decisions; null for none."""
+    metadata: Metadata = Metadata()
     check: CheckSettings = CheckSettings()
     emulator: EmulatorSettings = EmulatorSettings()
 
@@ -101,6 +115,7 @@ class AmplifierRig(_RigFile):
     description: str = ""
     amplifier: SerializeAsAny[AmplifierDriver]
     marker_stream: str | None = Field(None, min_length=1)
+    metadata: Metadata = Metadata()
 
 
 def list_rigs() -> dict[str, str]:

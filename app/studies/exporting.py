@@ -3,16 +3,25 @@
 import os
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from somatwin.config.document import Document
 from somatwin.config.paradigms.tactile import tactile_only
-from somatwin.core.errors import InputError
-from somatwin.drivers.export import mne_formats
+from somatwin.config.rig import Metadata, rig_as_written
+from somatwin.config.scenario import Scenario
+from somatwin.config.validation import validate
+from somatwin.core.errors import InputError, RunError
+from somatwin.core.rig import Montage
+from somatwin.drivers.devices.gusbamp.driver import GUsbAmpDriver
+from somatwin.drivers.export.edf import write_edf
+from somatwin.drivers.export.mne_formats import write_bids, write_fif
+from somatwin.drivers.export.source import Acquisition, Filters, Source
 from somatwin.drivers.export.staging import staged
 from somatwin.drivers.export.tactile_mat import MatWriter
 from somatwin.drivers.libraries import hushed
-from somatwin.drivers.run_folder.reader import open_run
+from somatwin.drivers.run_folder.reader import RunFolder, open_run
+from somatwin.sim.amplifier import passband_hz
 from somatwin.studies.people import with_person
 from somatwin.studies.recorded_run import recorded_setup
 from somatwin.studies.result import Result
@@ -48,23 +57,17 @@ def export(
     """
     kind, path = format.lower(), Path(out)
     _check(kind, path, subject)
-    run = with_person(open_run(Path(run_dir)))
-    scenario, paradigm = recorded_setup(run)
-    if kind == "mat":
-        tactile_only(scenario, "--format mat")
-    recording = run.recording
-    warnings = list(recording.warnings)
     is_folder = kind == "bids" or (kind == "mat" and path.suffix.lower() != ".mat")
-    with staged(path, is_folder=is_folder) as stage, hushed():
-        if kind == "mat":
-            writer = MatWriter(run, paradigm)
-            (writer.write_runs if is_folder else writer.write_session)(stage)
-        elif kind == "bids":
-            mne_formats.write_bids(mne_formats.as_raw(run, paradigm.montage), stage, subject, run)
-        elif kind == "edf":
-            warnings += mne_formats.write_edf(mne_formats.as_raw(run, paradigm.montage), stage)
-        else:
-            mne_formats.write_fif(mne_formats.as_raw(run, paradigm.montage), stage)
+    try:
+        with staged(path, is_folder=is_folder) as stage, hushed():
+            run = with_person(open_run(Path(run_dir), keep_log=False))
+            warnings = [*run.recording.warnings, *_write(run, kind, stage, subject, is_folder)]
+    except MemoryError as error:
+        raise RunError(
+            f"the computer ran out of memory, so {path} was not written. Close other programs, "
+            "and export again."
+        ) from error
+    recording = run.recording
     return ExportResult(
         format=kind,
         path=str(path),
@@ -74,6 +77,64 @@ def export(
         samples=recording.samples,
         events=dict(sorted(Counter(marker.code for marker in recording.markers).items())),
         warnings=tuple(warnings),
+    )
+
+
+def _write(run: RunFolder, kind: str, stage: Path, subject: str, is_folder: bool) -> list[str]:
+    """Returns warnings."""
+    scenario, paradigm = recorded_setup(run)
+    if kind == "mat":
+        tactile_only(scenario, "--format mat")
+        writer = MatWriter(run, paradigm)
+        (writer.write_runs if is_folder else writer.write_session)(stage)
+        return []
+    source = Source(run, paradigm.montage, _acquisition(run, scenario, paradigm.montage))
+    if kind == "edf":
+        return write_edf(source, stage)
+    if kind == "bids":
+        write_bids(source, stage, subject)
+    else:
+        write_fif(source, stage)
+    return []
+
+
+def _acquisition(run: RunFolder, scenario: Scenario, montage: Montage) -> Acquisition:
+    """A scenario's `amplifier` and `electrodes` describe the simulator, and never a real rig."""
+    rig_file = run.path / "rig.yaml"
+    on_rig = _of_rig(rig_file, montage) if rig_file.is_file() else None
+    if not run.recording.simulated:
+        return on_rig or Acquisition()
+    filters = on_rig.filters if on_rig else {}
+    if not (on_rig or "rig" in run.manifest):
+        amplifier = scenario.amplifier
+        for_all = {name: passband_hz(amplifier, montage, name) for name in montage.channels}
+        filters = {name: Filters(*band, amplifier.notch_hz) for name, band in for_all.items()}
+    return Acquisition(
+        model="somatwin simulator",
+        reference="none (simulated)",
+        mains_hz=scenario.electrodes.mains_hz,
+        filters=filters,
+    )
+
+
+def _of_rig(file: Path, montage: Montage) -> Acquisition:
+    """It does not load the rig, whose drivers need not be installed where a run is exported."""
+    written, known = rig_as_written(file), Acquisition()
+    section = written.get("amplifier")
+    if isinstance(section, dict) and section.get("driver") == "gusbamp":
+        known = _of_gusbamp(validate(GUsbAmpDriver, Document(section), str(file)), montage)
+    stated = validate(Metadata, Document(written.get("metadata") or {}), str(file))
+    return replace(known, **stated.model_dump(exclude_none=True))
+
+
+def _of_gusbamp(amplifier: GUsbAmpDriver, montage: Montage) -> Acquisition:
+    filters = {}
+    for name in montage.channels:
+        band = amplifier.bipolar_band_hz if name in amplifier.bipolar else amplifier.band_hz
+        low_hz, high_hz = (band.low, band.high) if band else (0, 0)
+        filters[name] = Filters(low_hz or None, high_hz or None, amplifier.notch_hz)
+    return Acquisition(
+        manufacturer="g.tec", model="g.USBamp", mains_hz=amplifier.notch_hz, filters=filters
     )
 
 

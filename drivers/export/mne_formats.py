@@ -1,81 +1,66 @@
-"""FIF, EDF+ and BIDS, all written through MNE."""
+"""FIF and BIDS. MNE writes both piece by piece, if it reads the signal from a file."""
 
+import csv
 import json
+import shutil
 from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from importlib.metadata import version
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
 
-from somatwin.core.arrays import Floats
-from somatwin.core.rig import Montage
+from somatwin.drivers.atomic import hidden_name
+from somatwin.drivers.export.source import Acquisition, Filters, Source
 from somatwin.drivers.libraries import formats_library
-from somatwin.drivers.recordings.markers import LOST_SAMPLES, PERSON, SIMULATED
-from somatwin.drivers.run_folder.reader import RunFolder, code_of
+from somatwin.drivers.run_folder.brainvision import BrainVisionWriter
 
-_EDF_STEPS = 2**16 - 2
-_NOTABLE_STEP_UV = 0.5
+_UNKNOWN = "n/a"
 _TACTILE_TASK = (
     "Electrical pulses go to two sites on one forearm, dorsal and volar. The person counts those "
     "at one site."
 )
 
 
-def as_raw(run: RunFolder, montage: Montage) -> Any:
-    recording = run.recording
-    # The artifact channel is a bipolar pair on the forearm.
-    kinds = ["emg" if name == montage.artifact_channel else "eeg" for name in recording.channels]
-    info = mne.create_info(list(recording.channels), recording.rate_hz, kinds)
-    info["description"] = _origin(run)
-    volts = recording.values_uv.T
-    volts *= 1e-6
-    gaps = [*recording.gaps, *_hold_over_missing(volts)]
-    notes = [*_annotations(run), *((gap.start, len(gap), f"BAD_{LOST_SAMPLES}") for gap in gaps)]
-    raw = mne.io.RawArray(volts, info, verbose="error")
-    starts, lengths, texts = zip(*notes, strict=True) if notes else ((), (), ())
-    seconds = np.divide([starts, lengths], recording.rate_hz)
-    return raw.set_annotations(mne.Annotations(*seconds, texts), verbose="error")
+def write_fif(source: Source, path: Path) -> None:
+    taken = source.acquisition
+    with _as_raw(source, path.parent) as raw:
+        filters = _eeg_filters(source)
+        if filters:
+            with raw.info._unlock():  # MNE otherwise sets these only as it filters
+                raw.info["highpass"] = float(filters.highpass_hz or 0)
+                raw.info["lowpass"] = float(filters.lowpass_hz or source.recording.rate_hz / 2)
+        # FIF has no field for most of these, and no way to say that a filter is unknown.
+        raw.info["description"] = f"{source.origin}. {json.dumps(_sidecar(taken, filters))}"
+        raw.save(path, verbose="error")
 
 
-def write_fif(raw: Any, path: Path) -> None:
-    raw.save(path, verbose="error")
-
-
-def write_edf(raw: Any, path: Path) -> list[str]:
-    """Returns warnings."""
-    formats_library("edfio", "Writing EDF+")
-    raw.export(path, "edf", physical_range="channelwise", verbose="error")
-    steps_uv = {name: np.ptp(raw.get_data(name)) * 1e6 / _EDF_STEPS for name in raw.ch_names}
-    coarse = [f"{name} {step:.2g} µV" for name, step in steps_uv.items() if step > _NOTABLE_STEP_UV]
-    if not coarse:
-        return []
-    return [f"EDF's 16 bits leave coarse steps ({', '.join(coarse)}); FIF and BIDS keep more"]
-
-
-def write_bids(raw: Any, root: Path, subject: str, run: RunFolder) -> None:
-    mne_bids = formats_library("mne_bids", "Writing BIDS")
-    formats_library("pybv", "Writing BIDS")
+def write_bids(source: Source, root: Path, subject: str) -> None:
+    mne_bids, run = formats_library("mne_bids", "Writing BIDS"), source.run
     paradigm = run.manifest["paradigm"]
     task = f"The person chooses one of {len(run.choices.options)} options ({paradigm})."
     place = mne_bids.BIDSPath(
         subject=subject, task=paradigm.replace("-", ""), datatype="eeg", root=root
     )
-    mne_bids.write_raw_bids(raw, place, format="BrainVision", allow_preload=True, verbose="error")
+    root.mkdir(exist_ok=True)
+    with _as_raw(source, root) as raw:
+        mne_bids.write_raw_bids(raw, place, event_id=_event_ids(source) or None, verbose="error")
     _update_json(
         root / "dataset_description.json",
-        Name=_origin(run),
+        Name=source.origin,
         Authors=None,
         GeneratedBy=[{"Name": "somatwin", "Version": version("somatwin")}],
     )
     _update_json(
         place.copy().update(suffix="eeg", extension=".json").fpath,
         TaskDescription=_TACTILE_TASK if paradigm == "tactile" else task,
+        **_sidecar(source.acquisition, _eeg_filters(source)),
     )
+    _state_filters(place.copy().update(suffix="channels", extension=".tsv").fpath, source)
     (root / "README").write_text(
-        f"{_origin(run)}.\n\nEach event stands at the onset of a stimulus, which is measured for "
+        f"{source.origin}.\n\nEach event stands at the onset of a stimulus, which is measured for "
         "pulses and commanded for others. Its name says what was given and what was attended. BAD_ "
         "events mark rejected stimuli and lost samples. code/scenario.yaml holds all settings of "
         "the run.\n",
@@ -85,39 +70,68 @@ def write_bids(raw: Any, root: Path, subject: str, run: RunFolder) -> None:
     (root / "code" / "scenario.yaml").write_text(run.scenario_yaml, encoding="utf-8")
 
 
-def _origin(run: RunFolder) -> str:
-    kind = "Simulated" if run.recording.simulated else "Recorded"
-    return f"{kind} EEG from a somatwin run (seed {run.manifest['seed']})"
+@contextmanager
+def _as_raw(source: Source, folder: Path) -> Iterator[Any]:
+    """A `Raw` that is not loaded. Its signal stands in `folder` meanwhile."""
+    recording, scratch = source.recording, folder / hidden_name()
+    scratch.mkdir()
+    header, numbers, start = scratch / "signal.vhdr", _event_ids(source), 0
+    with closing(BrainVisionWriter(header, recording.channels, recording.rate_hz)) as writer:
+        for values_uv in source.pieces():
+            writer.append(start, values_uv)
+            start += len(values_uv)
+        for note in source.annotations:
+            writer.mark("Stimulus", f"S{numbers[note.text]:3d}", note.start, max(1, note.length))
+    raw = mne.io.read_raw_brainvision(header, eog=(), misc=[], verbose="error")
+    with raw.info._unlock():  # the header holds the sampling interval, whose inverse is inexact
+        raw.info["sfreq"] = recording.rate_hz
+    if artifact := source.montage.artifact_channel:  # a bipolar pair on the forearm
+        raw.set_channel_types({artifact: "emg"}, verbose="error")
+    raw.info["line_freq"] = source.acquisition.mains_hz
+    notes = source.annotations
+    starts, lengths, texts = zip(*notes, strict=True) if notes else ((), (), ())
+    seconds = np.divide([starts, lengths], recording.rate_hz)
+    yield raw.set_annotations(mne.Annotations(*seconds, texts), verbose="error")
+    shutil.rmtree(scratch)
 
 
-def _annotations(run: RunFolder) -> Iterator[tuple[int, int, str]]:
-    """Each as its first sample, its length and its text."""
-    last = run.recording.samples - 1
-    if run.recording.simulated:
-        yield 0, 0, SIMULATED  # the one place that every format has, and every viewer shows
-    if run.recording.person:
-        yield 0, 0, PERSON + run.recording.person
-    for phase, group in groupby(run.outcomes, key=lambda outcome: outcome.stimulus.phase):
-        for position, outcome in enumerate(group):
-            commanded = min(max(0, round(outcome.stimulus.commanded_index)), last)
-            onset = outcome.onset_index
-            if position == 0:
-                yield commanded, 0, f"phase/{phase}"
-            if onset is not None:
-                yield onset, 0, code_of(outcome, run.choices)
-            if outcome.rejection is not None:
-                yield commanded if onset is None else onset, 0, f"BAD_{outcome.rejection}"
+def _event_ids(source: Source) -> dict[str, int]:
+    texts = sorted({note.text for note in source.annotations})
+    return {text: number for number, text in enumerate(texts, start=1)}
 
 
-def _hold_over_missing(volts: Floats) -> list[range]:
-    """Replace what is not finite, which EDF cannot store, and say where. Shape (channels, n)."""
-    missing = ~np.isfinite(volts)
-    for trace, holes in zip(volts, missing, strict=True):
-        if holes.any():
-            last_good = np.maximum.accumulate(np.where(holes, 0, np.arange(len(trace))))
-            trace[:] = np.nan_to_num(trace[last_good], posinf=0, neginf=0)
-    edges = np.flatnonzero(np.diff(missing.any(axis=0), prepend=False, append=False))
-    return [range(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
+def _eeg_filters(source: Source) -> Filters | None:
+    """None unless they are known, and the same for every channel of EEG."""
+    found = {source.acquisition.filters.get(name) for name in source.montage.eeg_channels}
+    return found.pop() if len(found) == 1 else None
+
+
+def _sidecar(taken: Acquisition, filters: Filters | None) -> dict[str, Any]:
+    """By the names that BIDS has for them."""
+    kinds = zip(("Highpass", "Lowpass", "Notch"), filters or (), strict=False)
+    entries = {
+        "Manufacturer": taken.manufacturer,
+        "ManufacturersModelName": taken.model,
+        "PowerLineFrequency": taken.mains_hz,
+        "EEGReference": taken.reference,
+        "EEGGround": taken.ground,
+        "HardwareFilters": {kind: {"Frequency (Hz)": hz} for kind, hz in kinds if hz},
+    }
+    return {key: value or _UNKNOWN for key, value in entries.items()}
+
+
+def _state_filters(path: Path, source: Source) -> None:
+    """MNE gives all channels the same filters, and takes unknown ones for 0 Hz to half the rate."""
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        rows = list(csv.DictReader(file, delimiter="\t"))
+    for row in rows:
+        filters = source.acquisition.filters.get(row["name"], (None, None, None))
+        for column, hz in zip(("low_cutoff", "high_cutoff", "notch"), filters, strict=True):
+            row[column] = f"{hz:g}" if hz else _UNKNOWN
+    with path.open("w", encoding="utf-8", newline="") as file:
+        table = csv.DictWriter(file, list(rows[0]), delimiter="\t", lineterminator="\n")
+        table.writeheader()
+        table.writerows(rows)
 
 
 def _update_json(path: Path, **entries: Any) -> None:

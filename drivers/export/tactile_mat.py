@@ -1,15 +1,17 @@
 """The tactile study's MAT files, in the layout that `recordings.tactile_mat` reads."""
 
+import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import groupby, pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from scipy.io import savemat
 
+from somatwin.core.arrays import Floats
 from somatwin.core.errors import InputError
 from somatwin.core.events import Stimulus
 from somatwin.core.paradigms.base import Paradigm
@@ -19,6 +21,11 @@ from somatwin.drivers.run_folder.reader import RunFolder
 
 # Of signal around a block's pulses, so that the first and the last epoch lie inside it.
 _MARGIN_S = 1
+_VALUES_IN_A_PIECE = 1_000_000
+# The MAT 5 format's numbers for types of data, and for classes of arrays.
+_INT8, _INT32, _UINT32, _DOUBLE, _MATRIX = 1, 5, 6, 9, 14
+_CELL, _DOUBLE_ARRAY = 1, 6
+_DOUBLE_BYTES, _MAX_VARIABLE_BYTES = 8, 2**32
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,12 +40,8 @@ class MatWriter:
     def __init__(self, run: RunFolder, paradigm: Paradigm) -> None:
         self._run, self._paradigm = run, paradigm
         self._blocks = _blocks(run)
-        recording = run.recording
-        self._table = np.zeros((recording.samples, len(recording.channels) + 1))
-        for start, values_uv in recording.chunks(recording.channels):
-            self._table[start : start + len(values_uv), :-1] = values_uv
-        for stimulus in (stimulus for block in self._blocks for stimulus in block.stimuli):
-            self._table[_index(stimulus), -1] = stimulus.code + 1
+        stimuli = [stimulus for block in self._blocks for stimulus in block.stimuli]
+        self._triggers = np.array([(_index(one), one.code + 1) for one in stimuli]).T
 
     def write_session(self, path: Path) -> None:
         """All blocks in one file, with a `focus` for each."""
@@ -71,14 +74,62 @@ class MatWriter:
             "noStim": float(max(len(block.stimuli) for block in blocks)),
             "pauseDur": float(self._paradigm.study.protocol.screen.pause_s),
             "sequence": [s.code + 1.0 for block in blocks for s in block.stimuli],
-            "blockData": _cells([self._table[b.start : b.stop] for b in blocks]),
-            "pauseData": _cells([self._table[b.stop : b.pause_stop] for b in blocks]),
             "channelNames": _cells(self._run.recording.channels),
             "phase": _cells([str(block.stimuli[0].phase) for block in blocks]),
             "simulated": float(self._run.recording.simulated),
             "person": self._run.recording.person or "",
         }
-        savemat(path, variables, appendmat=False)
+        with path.open("xb") as file:
+            savemat(file, variables)
+            self._write_tables(file, "blockData", [range(b.start, b.stop) for b in blocks])
+            self._write_tables(file, "pauseData", [range(b.stop, b.pause_stop) for b in blocks])
+
+    def _write_tables(self, file: BinaryIO, name: str, spans: Sequence[range]) -> None:
+        """A cell array with a table for each span. SciPy would need them all in memory."""
+        columns = len(self._run.recording.channels) + 1
+        sizes = [_DOUBLE_BYTES * len(span) * columns for span in spans]
+        around = len(_table_start(0, columns))
+        if sum(sizes) + around * (len(spans) + 1) >= _MAX_VARIABLE_BYTES:
+            raise InputError(
+                f"{name} would take {sum(sizes) / 1e9:.1f} GB, and a MAT file's variable holds "
+                "4 GB. Give --out a folder, to get several files, or choose another format."
+            )
+        file.write(_array_start(_CELL, (1, len(spans)), name, sum(sizes) + around * len(spans)))
+        for span, size in zip(spans, sizes, strict=True):
+            file.write(_table_start(len(span), columns))
+            origin, length = file.tell(), _VALUES_IN_A_PIECE // columns
+            for done in range(0, len(span), length):
+                # A table is stored column after column.
+                for column, values in enumerate(self._table(span[done : done + length]).T):
+                    file.seek(origin + _DOUBLE_BYTES * (column * len(span) + done))
+                    file.write(values.tobytes())
+            file.seek(origin + size)
+
+    def _table(self, span: range) -> Floats:
+        """The channels and the trigger. Lost samples are NaN."""
+        recording = self._run.recording
+        table = np.zeros((len(span), len(recording.channels) + 1))
+        table[:, :-1] = recording.read(span.start, span.stop)
+        for gap in recording.gaps:
+            if gap.start < span.stop and span.start < gap.stop:
+                table[max(0, gap.start - span.start) : gap.stop - span.start, :-1] = np.nan
+        indexes, codes = self._triggers
+        inside = (span.start <= indexes) & (indexes < span.stop)
+        table[indexes[inside] - span.start, -1] = codes[inside]
+        return table
+
+
+def _array_start(kind: int, shape: tuple[int, int], name: str, content_bytes: int) -> bytes:
+    """All of a MAT 5 array but its content, in this computer's byte order as SciPy writes."""
+    head = struct.pack("=4I2I2i2I", _UINT32, 8, kind, 0, _INT32, 8, *shape, _INT8, len(name))
+    head += name.encode() + bytes(-len(name) % 8)
+    return struct.pack("=2I", _MATRIX, len(head) + content_bytes) + head
+
+
+def _table_start(rows: int, columns: int) -> bytes:
+    size = _DOUBLE_BYTES * rows * columns
+    tag = struct.pack("=2I", _DOUBLE, size)
+    return _array_start(_DOUBLE_ARRAY, (rows, columns), "", len(tag) + size) + tag
 
 
 def _index(stimulus: Stimulus) -> int:

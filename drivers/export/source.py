@@ -1,0 +1,103 @@
+"""What BIDS, EDF+ and FIF all hold of a run: its signal, its annotations and its amplifier."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from somatwin.core.arrays import Floats
+from somatwin.core.rig import Montage
+from somatwin.drivers.recordings.markers import LOST_SAMPLES, PERSON, SIMULATED
+from somatwin.drivers.run_folder.reader import RunFolder, code_of
+
+_VALUES_IN_A_PIECE = 1_000_000
+
+
+class Filters(NamedTuple):
+    """Those in the amplifier. None stands for a filter that is off."""
+
+    highpass_hz: float | None
+    lowpass_hz: float | None
+    notch_hz: float | None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Acquisition:
+    """How the signal was taken. None stands for what is not known."""
+
+    manufacturer: str | None = None
+    model: str | None = None
+    reference: str | None = None
+    ground: str | None = None
+    mains_hz: float | None = None
+    filters: Mapping[str, Filters] = field(default_factory=dict)
+    """By channel, for those where they are known."""
+
+
+class Annotation(NamedTuple):
+    start: int
+    length: int
+    text: str
+
+
+class Source:
+    """Reads the signal once, for its range and its holes, and then again for each `pieces`."""
+
+    def __init__(self, run: RunFolder, montage: Montage, acquisition: Acquisition) -> None:
+        self.run, self.montage, self.acquisition = run, montage, acquisition
+        self.recording = recording = run.recording
+        kind = "Simulated" if recording.simulated else "Recorded"
+        self.origin = f"{kind} EEG from a somatwin run (seed {run.manifest['seed']})"
+        self.lowest_uv = np.full(len(recording.channels), np.inf)
+        self.highest_uv = -self.lowest_uv
+        holes: list[range] = []
+        for values_uv in self._held(holes):
+            self.lowest_uv = np.minimum(self.lowest_uv, values_uv.min(axis=0))
+            self.highest_uv = np.maximum(self.highest_uv, values_uv.max(axis=0))
+        lost = (
+            Annotation(g.start, len(g), f"BAD_{LOST_SAMPLES}") for g in (*recording.gaps, *holes)
+        )
+        self.annotations = sorted((*_stimuli(run), *lost), key=lambda note: note[:2])
+
+    def pieces(self) -> Iterator[Floats]:
+        """Shape (samples, channels), all finite. Each but the last is whole seconds long."""
+        return self._held([])
+
+    def _held(self, holes: list[range]) -> Iterator[Floats]:
+        """The last number stands in for what is none, which EDF cannot store. Fills `holes`."""
+        recording, second = self.recording, round(self.recording.rate_hz)
+        last_uv = np.zeros(len(recording.channels))
+        length = second * max(1, _VALUES_IN_A_PIECE // (second * len(last_uv)))
+        for start in range(0, recording.samples, length):
+            values_uv = recording.read(start, start + length)
+            if (missing := ~np.isfinite(values_uv)).any():
+                rows = np.arange(1, len(values_uv) + 1)[:, np.newaxis]
+                last_good = np.maximum.accumulate(np.where(missing, 0, rows))
+                values_uv = np.take_along_axis(np.vstack([last_uv, values_uv]), last_good, axis=0)
+                edges = np.flatnonzero(np.diff(missing.any(axis=1), prepend=False, append=False))
+                for first, stop in (start + edges).reshape(-1, 2).tolist():
+                    goes_on = holes and holes[-1].stop == first
+                    holes.append(range(holes.pop().start if goes_on else first, stop))
+            last_uv = values_uv[-1].copy()
+            yield values_uv
+
+
+def _stimuli(run: RunFolder) -> Iterator[Annotation]:
+    last = run.recording.samples - 1
+    if run.recording.simulated:
+        yield Annotation(0, 0, SIMULATED)  # the one place that every format has, and viewers show
+    if run.recording.person:
+        yield Annotation(0, 0, PERSON + run.recording.person)
+    for phase, group in groupby(run.outcomes, key=lambda outcome: outcome.stimulus.phase):
+        for position, outcome in enumerate(group):
+            commanded = min(max(0, round(outcome.stimulus.commanded_index)), last)
+            onset = outcome.onset_index
+            if position == 0:
+                yield Annotation(commanded, 0, f"phase/{phase}")
+            if onset is not None and 0 <= onset <= last:
+                yield Annotation(onset, 0, code_of(outcome, run.choices))
+            if outcome.rejection is not None:
+                start = commanded if onset is None else min(max(0, onset), last)
+                yield Annotation(start, 0, f"BAD_{outcome.rejection}")
