@@ -1,6 +1,8 @@
 """The base of all settings: frozen, closed to unknown keys, and documented in place."""
 
-from typing import Any
+from collections.abc import Iterable
+from functools import cache
+from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
 from pydantic_core import PydanticKnownError
@@ -21,6 +23,38 @@ class Settings(BaseModel):
         ):
             raise PydanticKnownError("float_type")
         return value
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _read_as_typed(cls, value: Any, info: ValidationInfo) -> Any:
+        """A choice may be in any case, and a text that may be empty can be left blank."""
+        field = cls.model_fields[str(info.field_name)]
+        if value is None:
+            return "" if field.annotation is str and field.default == "" else None
+        if isinstance(value, str | list) and (choices := _choices(cls, str(info.field_name))):
+            if isinstance(value, list):
+                return [as_listed(item, choices) for item in value]
+            return as_listed(value, choices)
+        return value
+
+
+def as_listed(value: Any, choices: Iterable[str]) -> Any:
+    """The one choice that differs from `value` only in case, or else `value`."""
+    if not isinstance(value, str):
+        return value
+    alike = [choice for choice in choices if choice.casefold() == value.casefold()]
+    return alike[0] if len(alike) == 1 else value
+
+
+@cache
+def _choices(model: type[BaseModel], name: str) -> tuple[str, ...]:
+    return _literals(model.model_fields[name].annotation)
+
+
+def _literals(annotation: Any) -> tuple[str, ...]:
+    if get_origin(annotation) is Literal:
+        return tuple(one for one in get_args(annotation) if isinstance(one, str))
+    return tuple(one for part in get_args(annotation) for one in _literals(part))
 
 
 class ConflictError(ValueError):

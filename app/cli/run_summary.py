@@ -22,7 +22,7 @@ def print_summary(result: "RunResult") -> None:
                 f"{name} (decides)" if name == result.deciding_channel else name,
                 wording.percent(score.accuracy),
                 wording.percent_range(score.accuracy_ci),
-                wording.percent(score.selection_score),
+                "none" if score.selection_score is None else wording.percent(score.selection_score),
             )
             for name, score in result.channels.items()
         )

@@ -73,4 +73,6 @@ def _can_merge(below: Any, top: Any) -> bool:
     if not (isinstance(below, Mapping) and isinstance(top, Mapping)):
         return False
     # One driver's keys mean nothing to another.
-    return "driver" not in below or top.get("driver", below["driver"]) == below["driver"]
+    return "driver" not in below or (
+        str(top.get("driver", below["driver"])).casefold() == str(below["driver"]).casefold()
+    )

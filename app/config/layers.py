@@ -7,8 +7,9 @@ from importlib.resources import files
 from pathlib import Path
 
 from somatwin.config.document import Document
-from somatwin.config.yaml_reader import read_document
+from somatwin.config.yaml_reader import odd_space_hint, read_document
 from somatwin.core.errors import InputError
+from somatwin.core.settings import as_listed
 from somatwin.drivers.text import read_text
 
 FORMAT_VERSION = 1
@@ -40,11 +41,13 @@ class Shelf:
         path = folder / source
         if os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a name that is too long
             return path
+        if (listed := as_listed(source, self.names())) != source:
+            return str(listed)
         close = get_close_matches(str(source), self.names(), n=1)
         raise InputError(
             f"{asked_at + ': ' if asked_at else ''}{os.fspath(source)!r} is neither a file nor a "
             f"built-in {self.kind}. {f'Did you mean {close[0]}? ' if close else ''}"
-            f"Built in: {', '.join(self.names())}."
+            f"Built in: {', '.join(self.names())}.{odd_space_hint(os.fspath(source))}"
         )
 
     def _load(self, source: str | Path, chain: tuple[str | Path, ...]) -> Document:

@@ -16,9 +16,9 @@ from somatwin.config.scenario import Scenario
 from somatwin.config.validation import validate
 from somatwin.core.errors import InputError
 from somatwin.core.paradigms.tactile.montage import Side
-from somatwin.core.settings import ConflictError, Settings
+from somatwin.core.settings import ConflictError, Settings, as_listed
 from somatwin.drivers.devices.base import AmplifierDriver, Driver, StimulatorDriver
-from somatwin.drivers.devices.plugins import ROLES, load_driver
+from somatwin.drivers.devices.plugins import ROLES, installed_drivers, load_driver
 from somatwin.sim.emulators.settings import EmulatorSettings
 from somatwin.sim.settings import WorldSettings
 
@@ -137,7 +137,7 @@ def load_rig(rig: Rig | Source, overrides: Mapping[str, Any] | None = None) -> R
         document, source = Document(rig.model_dump()), "rig"
     else:
         document, source = _SHELF.load(rig), str(rig)
-    document = document.overridden(overrides or {})
+    document = _with_listed_drivers(document.overridden(overrides or {}))
     kind = _with_drivers(Rig, **{role: _driver(role, document, source) for role in ROLES})
     loaded = Rig(**dict(validate(kind, document, source)))
     if loaded.stimulator.is_real:
@@ -147,7 +147,7 @@ def load_rig(rig: Rig | Source, overrides: Mapping[str, Any] | None = None) -> R
 
 def load_amplifier_rig(rig: Source, overrides: Mapping[str, Any]) -> AmplifierRig:
     """Any stimulator in the file is left out, and so is never opened."""
-    document, source = _SHELF.load(rig).overridden(overrides), str(rig)
+    document, source = _with_listed_drivers(_SHELF.load(rig).overridden(overrides)), str(rig)
     for section in Rig.model_fields.keys() - AmplifierRig.model_fields.keys():
         document.values.pop(section, None)
     kind = _with_drivers(AmplifierRig, amplifier=_driver("amplifier", document, source))
@@ -181,6 +181,14 @@ def _with_drivers(base: type[Settings], **drivers: type[Driver]) -> type[Setting
     """Which keys a device's section has is up to its driver."""
     sections: dict[str, Any] = {role: (driver, ...) for role, driver in drivers.items()}
     return create_model(base.__name__, __base__=base, **sections)
+
+
+def _with_listed_drivers(document: Document) -> Document:
+    for role, names in installed_drivers().items():
+        written = document.get(key := f"{role}.driver")
+        if (listed := as_listed(written, names)) != written:
+            document = document.replacing(key, listed)
+    return document
 
 
 def _driver(role: str, document: Document, source: str) -> type[Driver]:

@@ -16,16 +16,19 @@ from somatwin.config.layers import FORMAT_VERSION, Shelf, Source
 from somatwin.config.parts import paradigm_part, paradigms_in
 from somatwin.config.validation import validate
 from somatwin.core.errors import InputError
+from somatwin.core.events import Phase
 from somatwin.core.paradigms.base import Paradigm
 from somatwin.core.paradigms.study import Study
 from somatwin.core.progress import Progress, unreported
 from somatwin.core.rig import Montage
-from somatwin.core.settings import ConflictError, Settings
+from somatwin.core.settings import ConflictError, Settings, as_listed
 from somatwin.sim.person.person import Person
 from somatwin.sim.settings import WorldSettings
 
 DEFAULT_SCENARIO = "tactile-online"
 DEFAULT_PARADIGM = "tactile"
+# The calibration's epochs all stay in memory. A test keeps none, and most trials end early.
+MAX_STIMULI_BEFORE_TEST, MAX_TEST_STIMULI = 1_000_000, 10_000_000
 _PARADIGMS = "somatwin.config.paradigms"
 _SHELF = Shelf("scenario", "somatwin.scenarios")
 
@@ -68,7 +71,8 @@ class Scenario(WorldSettings, Study, _Heading):
         return self
 
     def check_runnable(self, *, with_saved_model: bool = False) -> None:
-        """A scenario that is only read, as a run's, needs neither of these."""
+        """A scenario that is only read, as a run's, needs none of these."""
+        self._check_size()
         if self.needs_saved_model and not with_saved_model:
             raise InputError(
                 f"too few stimuli to train: {self.CALIBRATION_KEY} is 0. Raise it, or give "
@@ -76,6 +80,20 @@ class Scenario(WorldSettings, Study, _Heading):
             )
         if self.decoder.custom:
             self.decoder.custom.build()
+
+    def _check_size(self) -> None:
+        before = sum(map(self.protocol.planned_stimuli, (Phase.PRACTICE, Phase.CALIBRATION)))
+        test = self.protocol.test.trials * self.max_trial_stimuli
+        if before > MAX_STIMULI_BEFORE_TEST:
+            raise InputError(
+                f"the practice and the calibration have {before:,} stimuli, and the most is "
+                f"{MAX_STIMULI_BEFORE_TEST:,}. Shorten protocol.calibration or protocol.practice."
+            )
+        if test > MAX_TEST_STIMULI:
+            raise InputError(
+                f"the test can take {test:,} stimuli, and the most is {MAX_TEST_STIMULI:,}. "
+                "Lower protocol.test.trials, or the cap on a trial."
+            )
 
     def to_yaml(self) -> str:
         """Every key with its value, so that the text needs no other file."""
@@ -119,6 +137,8 @@ def load_scenario(
         document, source = _SHELF.load(scenario), str(scenario)
     document = document.overridden(overrides or {})
     paradigm = document.values.get("paradigm", DEFAULT_PARADIGM)
+    if (listed := as_listed(paradigm, paradigms_in(_PARADIGMS))) != paradigm:
+        paradigm, document = listed, document.replacing("paradigm", listed)
     kind = scenario_class(paradigm, document.place(("paradigm",)) or source)
     for key in kind.PATH_KEYS:
         document = _with_absolute_path(document, key)

@@ -12,6 +12,7 @@ from pydantic_core import ErrorDetails
 from somatwin.config.custom_decoders import KIND_KEY, installed_kinds
 from somatwin.config.document import Document, KeyPath
 from somatwin.config.keys import allowed, walk
+from somatwin.config.yaml_reader import odd_space_hint
 from somatwin.core.errors import ConflictingInputError, InputError
 from somatwin.core.settings import ConflictError
 
@@ -37,7 +38,9 @@ def validate(model: type[_Model], document: Document, source: str) -> _Model:
         more = f" ({len(further)} more to mend after this.)" if further else ""
         only_conflicts = all(_conflict(one) for one in error.errors())
         kind = ConflictingInputError if only_conflicts else InputError
-        raise kind(f"{document.place(path) or source}: {problem}{more}") from None
+        typed = first["input"] if isinstance(first["input"], str) else ""
+        hint = odd_space_hint("".join(path) + typed)
+        raise kind(f"{document.place(path) or source}: {problem}{hint}{more}") from None
 
 
 def _conflict(error: ErrorDetails) -> ConflictError | None:

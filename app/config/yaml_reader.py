@@ -5,6 +5,7 @@ false, let a repeated key win silently, and hand on aliases that expand without 
 """
 
 import re
+import unicodedata
 from typing import Any
 
 import yaml
@@ -19,21 +20,44 @@ _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
 _REAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _UNTAGGED = frozenset(f"tag:yaml.org,2002:{kind}" for kind in ("str", "seq", "map"))
 _MERGE_KEY = "<<"
+# Word processors and web pages put these where a space was typed, and YAML takes them for letters.
+_ODD = "\xa0\u2000-\u200a\u202f\u205f\u3000"
+_ODD_SPACE = re.compile(f"[{_ODD}]")
+_UNSEEN = re.compile(f"[{_ODD}\u200b-\u200f\u2060\ufeff]")
+_BEFORE_VALUE = re.compile(rf"[- {_ODD}]*(\w+[ {_ODD}]*:[ {_ODD}]*)?")
 
 
 def read_document(text: str, source: str) -> Document:
     """A whole file, which must be a mapping. `source` names it in messages."""
     reader = _Reader(source, with_lines=True)
-    values = reader.read(text)
+    values = reader.read("\n".join(map(_with_plain_spaces, text.split("\n"))))
     if not isinstance(values, dict):
         found = "nothing" if values is None else "a list" if isinstance(values, list) else "text"
-        raise InputError(f"{source}: expected lines of `key: value`, but found {found}.")
+        raise InputError(
+            f"{source}: expected lines of `key: value`, but found {found}.{odd_space_hint(text)}"
+        )
     return Document(values, reader.places)
 
 
 def read_value(text: str, source: str) -> Any:
     """One value as typed on the command line."""
-    return _Reader(source, with_lines=False).read(text)
+    return _Reader(source, with_lines=False).read(text.strip())
+
+
+def odd_space_hint(text: str) -> str:
+    """A sentence to end an error with, if `text` holds a character that looks like none."""
+    if not (found := _UNSEEN.search(text)):
+        return ""
+    name = unicodedata.name(found[0]).lower()
+    return f" It holds a {name} (U+{ord(found[0]):04X}). Delete it, or type a plain space."
+
+
+def _with_plain_spaces(line: str) -> str:
+    """Around the key and the value. Those inside a value may be meant, as in a file's name."""
+    if not _ODD_SPACE.search(line):
+        return line
+    start = match.end() if (match := _BEFORE_VALUE.match(line)) else 0
+    return _ODD_SPACE.sub(" ", line[:start]) + line[start:].rstrip()
 
 
 class _Reader:
@@ -48,9 +72,12 @@ class _Reader:
             root = yaml.compose(text, Loader=yaml.BaseLoader)
         except yaml.MarkedYAMLError as error:
             problem = " ".join(filter(None, [error.context, error.problem]))
+            line = error.problem_mark.line if error.problem_mark else 0
+            near = "".join(text.split("\n")[max(0, line - 1) : line + 1])
             raise InputError(
                 f"{self._place(error.problem_mark)}: broken YAML: {problem}. Check the brackets, "
                 "the quotes and the indentation (spaces, not tabs) here and just above."
+                + odd_space_hint(near)
             ) from error
         except yaml.YAMLError as error:
             raise InputError(

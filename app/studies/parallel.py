@@ -1,8 +1,13 @@
 """Doing many independent tasks on several cores, or on a cluster."""
 
+import os
+import sys
+import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from contextlib import suppress
 from typing import TypeVar
 
 from joblib import Parallel, cpu_count, delayed
@@ -13,6 +18,7 @@ from somatwin.core.progress import Progress, unreported
 from somatwin.drivers.libraries import library_of_extra
 
 _CONNECT_S = 10
+_WATCH_S = 0.2
 
 _Result = TypeVar("_Result")
 
@@ -28,7 +34,13 @@ def as_finished(
     """Each task's position and result, as soon as it is there. Without `jobs`, all cores work."""
     check_jobs(jobs)
     workers = max(1, min(jobs or cpu_count(), len(tasks)))
-    pool = Parallel(workers, return_as="generator_unordered", batch_size=1)
+    pool = Parallel(
+        workers,
+        return_as="generator_unordered",
+        batch_size=1,
+        initializer=_end_with,
+        initargs=(os.getpid(),),
+    )
     # joblib replaces a worker that has grown, loses no task by it, and warns from its own thread.
     warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
     try:
@@ -70,6 +82,27 @@ def run_all(
         results[number] = result
         progress(len(results) / len(tasks))
     return [results[number] for number in range(len(tasks))]
+
+
+def _end_with(parent: int) -> None:
+    """Runs in each new worker. A parent that is killed has no chance to end its workers."""
+    threading.Thread(target=_watch, args=(parent,), name="parent", daemon=True).start()
+
+
+def _watch(parent: int) -> None:
+    if sys.platform == "win32":
+        import _winapi
+
+        with suppress(OSError):  # it has already gone
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+            _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
+        first = os.getppid()  # a fork server, where joblib is told to use one
+        with suppress(ProcessLookupError):
+            while os.getppid() == first:
+                os.kill(parent, 0)
+                time.sleep(_WATCH_S)
+    os._exit(1)
 
 
 def _numbered(number: int, task: Callable[[], _Result]) -> tuple[int, _Result]:

@@ -59,7 +59,8 @@ def replay(
     changed = dict(overridden)
     if scenario.decoder.custom and scenario.decoder.kind == recorded_setup(run)[0].decoder.kind:
         changed.pop(KIND_KEY, None)  # the run's own classifier has only been passed in again
-    scenario.check_runnable(with_saved_model=True)
+    if scenario.decoder.custom:
+        scenario.decoder.custom.build()  # refuses one that cannot be had, before any work
     given = None
     # Neither of these models was learnt from what the folder holds.
     if run.began_with_a_model or (scenario.decoder.kind == "ideal-observer" and not changed):

@@ -36,7 +36,8 @@ class LatencySummary:
 class ChannelScore:
     accuracy: float
     accuracy_ci: tuple[float, float]
-    selection_score: float
+    selection_score: float | None
+    """None with a saved model."""
 
 
 @dataclass(frozen=True)
@@ -83,12 +84,13 @@ class RunResult(Result):
     text: str | None = None
     """Spellers: what was written."""
     selection_score: float | None = None
-    """Averaging decoders: the best voter's. It overstates the accuracy."""
+    """Averaging decoders: the best voter's. It overstates the accuracy. None with a saved model."""
     new_trials: Score | None = None
     """In a simulation without a test: the final model on further trials of the same person."""
     confident: ConfidentTrials | None = None
     epoch_auc: float | None = None
-    """Over the calibration's single epochs while they were held out, if the model has it."""
+    """Over the calibration's single epochs while they were held out, if this run trained a model
+    that has it."""
     channels: dict[str, ChannelScore] | None = None
     deciding_channel: str | None = None
     signal_seconds: float

@@ -66,12 +66,14 @@ def run(
     overridden = with_decoder(overrides, decoder)
     settings = load_scenario(scenario, overridden)
     saved = None if model is None else SavedModel.open(Path(model))
+    warnings: list[str] = []
     if saved:
         # On the same visit, a simulated person would give the very noise that was trained on.
         later = {
             "subject.visit": max((saved.origin.simulated_visit or 0) + 1, settings.subject.visit)
         }
-        settings = load_scenario(saved.scenario_for(settings, overridden), later)
+        asked, settings = settings, load_scenario(saved.scenario_for(settings, overridden), later)
+        warnings += saved.ignored(asked, settings)
 
     def training_progress(share: float) -> None:
         if stop_wanted():
@@ -91,11 +93,16 @@ def run(
         training_progress=part_of(training_progress, 0, share),
         scoring_progress=part_of(training_progress, share, 1),
     )
-    return carry_out(plan, rig, overridden, arm=arm)
+    return carry_out(plan, rig, overridden, arm=arm, warnings=warnings)
 
 
 def carry_out(
-    plan: SessionPlan, rig: "AnyRig | None", overridden: Mapping[str, Any], *, arm: bool
+    plan: SessionPlan,
+    rig: "AnyRig | None",
+    overridden: Mapping[str, Any],
+    *,
+    arm: bool,
+    warnings: Sequence[str] = (),
 ) -> RunResult:
     """Run a planned session, and save its result and report if it has a folder."""
     settings = plan.scenario
@@ -110,6 +117,7 @@ def carry_out(
             raise InputError("--arm is for a real stimulator. Name its rig with --rig.")
         else:
             session, result = _simulate(plan)
+    result = replace(result, warnings=(*result.warnings, *warnings))
     if plan.folder is not None:
         from somatwin.reports.run_report import run_report  # matplotlib is slow to import
 

@@ -56,6 +56,17 @@ class SavedModel:
             raise InputError("a saved model is for a test, but protocol.test.trials is 0.")
         return load_scenario(scenario, {"decoder": own, scenario.CALIBRATION_KEY: 0})
 
+    def ignored(self, asked: Scenario, used: Scenario) -> Iterator[str]:
+        """A warning for each part of `asked` that `scenario_for` has set aside."""
+        if not asked.needs_saved_model:
+            yield (
+                f"with a saved model there is no calibration, so {asked.CALIBRATION_KEY} and the "
+                "other keys under protocol.calibration are ignored"
+            )
+        wanted, own = asked.decoder.model_dump(), used.decoder.model_dump()
+        if differing := [f"decoder.{name}" for name in own if own[name] != wanted[name]]:
+            yield f"the saved model's {', '.join(differing)} took the place of the scenario's"
+
     def fitted_to(self, paradigm: Paradigm) -> Model:
         """The model with the paradigm's decoder settings, if this paradigm makes its epochs."""
         now = ModelOrigin.of(paradigm)

@@ -111,12 +111,14 @@ def _figures(
     choices = [item.choice for item in decisions.items]
     chance = session.paradigm.chance([item.target for item in decisions.items], choices)
     result = _with_scores(replace(result, chance=chance), decisions, study)
+    # A saved model's training figures are of other data, and often of another person.
+    trained_here = not study.needs_saved_model
     if isinstance(model, AveragingModel):
-        return _with_voters(result, decisions, model)
+        return _with_voters(result, decisions, model, trained_here)
     return replace(
         result,
         confident=_count_confident(decisions, decoder.stops_at),
-        epoch_auc=getattr(model, "epoch_auc", None),
+        epoch_auc=getattr(model, "epoch_auc", None) if trained_here else None,
         text=session.paradigm.text(choices),
     )
 
@@ -172,14 +174,19 @@ def _own_ceiling(options: int, epochs: Sequence[int], study: Study) -> float | N
     return itr_wolpaw(options, 1.0, trial_ms / 1000)
 
 
-def _with_voters(result: RunResult, decisions: TimedDecisions, model: AveragingModel) -> RunResult:
-    result, decoder = replace(result, selection_score=model.selection_score), model.decoder
+def _with_voters(
+    result: RunResult, decisions: TimedDecisions, model: AveragingModel, trained_here: bool
+) -> RunResult:
+    decoder = model.decoder
+    if trained_here:
+        result = replace(result, selection_score=model.selection_score)
     if len(decoder.voters_) == 1:
         return result
     channels = {}
     for name, voter in zip(model.voter_names, decoder.voters_, strict=True):
         own = score(decisions.items, name)
-        channels[name] = ChannelScore(own.accuracy, own.accuracy_ci, voter.selection_score)
+        selection_score = voter.selection_score if trained_here else None
+        channels[name] = ChannelScore(own.accuracy, own.accuracy_ci, selection_score)
     # In cross-validation every fold picks its own best channel.
     one_decides = decoder.final_decision == "best-channel" and decisions.evaluation == "online"
     deciding = model.voter_names[decoder.best_voter_] if one_decides else None

@@ -105,6 +105,10 @@ class Paradigm(ABC):
         Each is drawn only when the one before has ended, and `decided` grows meanwhile.
         """
 
+    def repeats(self, so_far: Callable[[], Calibration]) -> Iterator[BlockPlan]:
+        """Blocks that follow the calibration's, to make up for those that were spoilt."""
+        return iter(())
+
     @abstractmethod
     def stimulus(self, code: int) -> Pulse | Cue: ...
 

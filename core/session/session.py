@@ -234,6 +234,8 @@ class Session:
             self._change_phase(Trigger.DONE)
         elif phase is not Phase.TRAINING:
             self._plans = self.paradigm.blocks(phase, self._decided)
+            if phase is Phase.CALIBRATION:
+                self._plans = chain(self._plans, self.paradigm.repeats(self.history.calibration))
             self._begin_next_block()
         elif job := self.paradigm.training_job(self.history.calibration()):
             self._commands += [Show(Screen.WAIT), Train(job)]

@@ -1,9 +1,15 @@
+import csv
+import errno
 import json
+import os
 import re
 import shutil
 import subprocess
 import sysconfig
+import tracemalloc
+from pathlib import Path
 
+import edfio
 import mne
 import mne_bids
 import numpy as np
@@ -13,6 +19,7 @@ from sessions import SHORT
 
 import somatwin
 from somatwin.drivers.recordings import read_recording
+from somatwin.drivers.recordings.recording import Recording
 from somatwin.drivers.run_folder.reader import open_run
 
 FAULTY = SHORT | {
@@ -124,3 +131,137 @@ def test_bad_options_get_one_message_and_change_nothing(
     ended = cli("export", run.path, *options)
     assert (ended.status, expected in ended.err) == (2, True)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"old.edf": "precious"}
+
+
+FORMATS = [("fif", "s.fif"), ("edf", "s.edf"), ("bids", "bids"), ("mat", "s.mat")]
+
+
+def as_if_recorded(run, folder, rig, **settings):
+    copy = shutil.copytree(run.path, folder)
+    (copy / "manifest.json").write_text(json.dumps(run.manifest | {"simulated": False}))
+    (copy / "rig.yaml").write_text(somatwin.load_rig(rig, settings).to_yaml(), encoding="utf-8")
+    return copy
+
+
+def bids_says(folder, out):
+    """The sidecar's maker, mains and reference, and the filters of Cz and the artifact channel."""
+    somatwin.export(folder, format="bids", out=out)
+    sidecar = json.loads(next(out.rglob("*_eeg.json")).read_bytes())
+    lines = next(out.rglob("*_channels.tsv")).read_text("utf-8-sig").splitlines()
+    rows = {row["name"]: row for row in csv.DictReader(lines, delimiter="\t")}
+    columns = ("low_cutoff", "high_cutoff", "notch")
+    return [
+        *(sidecar[key] for key in ("Manufacturer", "PowerLineFrequency", "EEGReference")),
+        *(
+            " ".join(rows[name].get(column, "") for column in columns)
+            for name in ("Cz", "Artifact")
+        ),
+    ]
+
+
+def test_a_simulated_run_of_the_first_format_states_the_simulators_filters(tmp_path):
+    folder = Path(__file__).parents[1] / "fixtures" / "format-1" / "run"
+    said = bids_says(folder, tmp_path)
+    assert said[:4] == ["n/a", 50, "none (simulated)", "0.1 100 50"]
+
+
+def test_every_format_states_what_the_rig_says(run, tmp_path):
+    settings = {"amplifier.notch_hz": 60, "amplifier.band_hz": {"low": 0.5, "high": 60}}
+    folder = as_if_recorded(run, tmp_path / "run", "emulated", **settings)
+    assert bids_says(folder, tmp_path / "bids") == ["g.tec", 60, "n/a", "0.5 60 60", "0.1 500 60"]
+    somatwin.export(folder, format="fif", out=tmp_path / "s.fif")
+    info = read_with_mne(tmp_path / "s.fif").info
+    assert (info["highpass"], info["lowpass"], info["line_freq"]) == (0.5, 60, 60)
+    assert "g.USBamp" in info["description"]
+    somatwin.export(folder, format="edf", out=tmp_path / "s.edf")
+    edf = edfio.read_edf(tmp_path / "s.edf")
+    assert edf.get_signal("Cz").prefiltering == "HP:0.5Hz LP:60Hz N:60Hz"
+    assert edf.recording.equipment_code == "g.tec_g.USBamp"
+    assert edf.is_continuous
+
+
+def test_of_a_stream_only_what_the_rig_file_adds_is_stated(run, tmp_path):
+    unknown = as_if_recorded(run, tmp_path / "unknown", "emulated-lsl")
+    assert bids_says(unknown, tmp_path / "a") == [*["n/a"] * 3, *["n/a n/a n/a"] * 2]
+    metadata = {"manufacturer": "mBrainTrain", "reference": "levo uho, čelo", "mains_hz": 60}
+    known = as_if_recorded(run, tmp_path / "known", "emulated-lsl", metadata=metadata)
+    assert bids_says(known, tmp_path / "b")[:3] == ["mBrainTrain", 60, "levo uho, čelo"]
+    somatwin.export(known, format="edf", out=tmp_path / "s.edf")
+    edf = edfio.read_edf(tmp_path / "s.edf")
+    assert edf.local_recording_identification.endswith("mains=60Hz ref=levo_uho,_celo")
+    assert edf.get_signal("Cz").prefiltering == ""
+
+
+@pytest.mark.parametrize(("kind", "name"), FORMATS)
+def test_a_long_signal_is_never_held_whole_and_has_no_seams(run, tmp_path, kind, name):
+    copy = shutil.copytree(run.path, tmp_path / "run")
+    signal_uv = np.resize(run.recording.values_uv.astype("<f4"), (3_000_000, 7))
+    signal_uv[100_000:300_000, 1] = np.nan
+    signal_uv.tofile(copy / "signal.eeg")
+    tracemalloc.start()
+    try:
+        somatwin.export(copy, format=kind, out=tmp_path / name)
+        peak_bytes = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak_bytes < signal_uv.nbytes
+    reread, late = read_recording(tmp_path / name), slice(300_000, 900_000)
+    step_uv = np.ptp(signal_uv[late]) / 60_000
+    assert np.abs(reread.read(late.start, late.stop) - signal_uv[late]).max() < step_uv
+    assert kind == "mat" or range(100_000, 300_000) in reread.gaps
+
+
+@pytest.mark.parametrize(("kind", "name"), FORMATS)
+@pytest.mark.parametrize(
+    ("error", "expected"),
+    [(MemoryError(), "out of memory"), (OSError(errno.ENOSPC, "No space"), "Make room")],
+)
+def test_short_memory_or_a_full_disk_leaves_nothing(
+    cli, run, tmp_path, monkeypatch, kind, name, error, expected
+):
+    def fail(*_):
+        raise error
+
+    monkeypatch.setattr(Recording, "read", fail)
+    ended = cli("export", run.path, "--format", kind, "--out", tmp_path / "new" / name)
+    assert (ended.status, expected in ended.err, list(tmp_path.iterdir())) == (1, True, [])
+
+
+def test_no_folder_on_the_way_is_private_as_windows_would_pass_that_on(run, tmp_path, monkeypatch):
+    modes, mkdir = [], os.mkdir
+
+    def watched(path, mode=0o777):
+        modes.append(mode)
+        mkdir(path, mode)
+
+    monkeypatch.setattr(os, "mkdir", watched)
+    somatwin.export(run.path, format="mat", out=tmp_path / "runs")
+    assert set(modes) == {0o777}
+
+
+@pytest.mark.parametrize("command", ["export", "run", "replay", "sweep", "stress", "fit"])
+def test_a_folder_that_refuses_writes_is_named_at_the_first_try(
+    cli, run, tmp_path, monkeypatch, command
+):
+    """As under a Windows ACL: the folder looks writable, and every attempt is denied."""
+    denied = []
+
+    def denying(real):
+        def call(path, *arguments, **options):
+            if Path(path).parent == tmp_path:
+                denied.append(path)
+                raise PermissionError(errno.EACCES, "Access is denied")
+            return real(path, *arguments, **options)
+
+        return call
+
+    for name in ("mkdir", "open"):
+        monkeypatch.setattr(os, name, denying(getattr(os, name)))
+    arguments = {
+        "export": [run.path, "--format", "edf", "--out", tmp_path / "s.edf"],
+        "fit": [run.path, "--out", tmp_path / "twin.yaml"],
+        "replay": [run.path, "--out", tmp_path],
+        "stress": ["--runs", 1, "--out", tmp_path],
+    }.get(command, ["tactile-short", "--out", tmp_path])
+    ended = cli(command, *arguments)
+    assert (ended.status, "Access is denied" in ended.err, len(denied)) == (2, True, 1)

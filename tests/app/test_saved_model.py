@@ -1,3 +1,4 @@
+import json
 import shutil
 
 import pytest
@@ -95,3 +96,20 @@ def test_a_real_rig_refuses_a_simulated_persons_model(tmp_path):
     wiring = {"stimulator.port": "loop://", "stimulator.amplitude_ma": {"dorsal": 5, "volar": 5}}
     with pytest.raises(somatwin.InputError, match="trained on a simulated person"):
         somatwin.run(model=tmp_path, rig=somatwin.load_rig("tactile-lab", wiring))
+
+
+@pytest.mark.parametrize("name", ["sequential", "single-channel"])
+def test_a_saved_model_brings_no_figure_of_its_training_along(cli, trained, tmp_path, name):
+    first = somatwin.replay(trained / name)
+    assert first.epoch_auc or first.selection_score
+    options = [*as_options(SETTINGS), "--seed", 5, "--model", trained / name]
+    ended = cli("run", *options, "--out", tmp_path)
+    report = (tmp_path / "report.html").read_text(encoding="utf-8")
+    for text in (ended.out + ended.err, report):
+        assert "Epoch AUC" not in text
+        assert "used in training" not in text
+        assert "protocol.calibration.runs" in text
+    stored = json.loads((tmp_path / "result.json").read_bytes())
+    for later in (stored, json.loads(somatwin.replay(tmp_path).to_json())):
+        of_channels = [one["selection_score"] for one in (later["channels"] or {}).values()]
+        assert {later["epoch_auc"], later["selection_score"], *of_channels} == {None}

@@ -27,7 +27,7 @@ PLAIN = "# 5 µV\nextends: noisy-ward\nstimulator:\n  drop_rate: 1e-3\n"
         ("stimulator:\n  drop_rate: 0,1", "decimal point"),
         ("stimulator: {drop_rate: nan}", "must be a number"),
         ("stimulator: {latency_ms: 20}", "a section with the keys mean, sd"),
-        ("subject: {cohort: Stroke}", "one of healthy, stroke. Did you mean stroke?"),
+        ("subject: {cohort: Strok}", "one of healthy, stroke. Did you mean stroke?"),
         ("subject:", "subject is empty"),
         ("protocol: {interval_ms: 750 ms}", "Leave the unit out"),
         ("protocol: {interval_ms: -750}", "is -750, but must be a number, above 0"),
@@ -151,3 +151,56 @@ def test_a_printed_scenario_loads_as_itself(cli, tmp_path, name):
 def test_yamls_nan_is_not_taken_for_a_number_with_a_unit():
     with pytest.raises(somatwin.InputError, match=r"must be a number[^:]*$"):
         somatwin.load_scenario(overrides={"stimulator.drop_rate": ".nan"})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "description:\nsubject:\n  cohort: healthy",
+        "subject:\n  cohort: HEALTHY\ndecoder: {kind: Single-Channel}\nparadigm: Tactile",
+        "subject:\xa0\n\xa0\xa0cohort\u202f:\xa0healthy\xa0",
+    ],
+)
+def test_blanks_capitals_and_pasted_spaces_are_read_as_meant(tmp_path, text):
+    (tmp_path / "s.yaml").write_text(f"extends: Tactile-Online\n{text}", encoding="utf-8")
+    meant = {"subject.cohort": "healthy", "decoder.kind": "single-channel"}
+    read = somatwin.load_scenario(tmp_path / "s.yaml")
+    assert (read.description, read.subject.cohort, read.paradigm) == ("", "healthy", "tactile")
+    assert "kind" not in text or read.decoder == somatwin.load_scenario(overrides=meant).decoder
+
+
+def test_a_rig_in_capitals_is_the_same_rig():
+    typed = {"amplifier.driver": "GUSBamp", "amplifier.common_groups": ["a", "b"]}
+    assert somatwin.load_rig("emulated", typed) == somatwin.load_rig("emulated")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "subject: {cohort:\xa0healthy}",
+        "protocol: {test: {trials: 1\xa0000x}}",
+        "subject:\n  cohort: healthy\xa0# pasted",
+        "extends: tactile\xa0online",
+    ],
+)
+def test_a_no_break_space_that_cannot_be_read_is_named(tmp_path, text):
+    (tmp_path / "s.yaml").write_text(text, encoding="utf-8")
+    with pytest.raises(somatwin.InputError, match=r"line \d.*no-break space \(U\+00A0\)"):
+        somatwin.load_scenario(tmp_path / "s.yaml")
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "value"),
+    [
+        ("tactile-online", "calibration", {"runs": 1000, "blocks": 1000, "pulses": 10_000}),
+        ("tactile-online", "practice", {"runs": 1000, "blocks": 1000}),
+        ("tactile-online", "test", {"trials": 100_000, "max_pulses": 10_000}),
+        ("matrix-speller", "calibration", {"letters": 1000, "repetitions": 100}),
+        ("auditory-speller", "test", {"trials": 100_000, "repetitions": 100}),
+    ],
+)
+def test_a_scenario_past_the_size_limit_is_refused_before_it_starts(tmp_path, name, key, value):
+    too_long = {f"protocol.{key}": value}
+    with pytest.raises(somatwin.InputError, match=f"the most is 10?,000,000.*protocol.{key}"):
+        somatwin.run(name, overrides=too_long, out=tmp_path / "run", stop_wanted=lambda: True)
+    assert list(tmp_path.iterdir()) == []

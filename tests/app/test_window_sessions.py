@@ -159,3 +159,15 @@ def test_bad_settings_get_one_message(cli, name, setting, message):
     ended = cli("run", name, "--set", setting)
     assert (ended.status, ended.out) == (2, "")
     assert message in " ".join(ended.err.split())
+
+
+@pytest.mark.parametrize(("name", "trials"), [("ssvep", 25), ("motor-imagery", 4)])
+def test_a_calibration_repeats_the_trials_that_lost_blocks_left_it_short_of(tmp_path, name, trials):
+    settings = {
+        "amplifier.lost_block_rate": 0.005,
+        "protocol.calibration.trials": trials,
+        "protocol.test.trials": 2,
+    }
+    result = somatwin.run(name, overrides=settings, out=tmp_path)
+    assert (result.status, result.trials) == ("finished", 2)
+    assert somatwin.replay(tmp_path).matches

@@ -2,18 +2,21 @@
 
 import errno
 import os
+import queue
 import subprocess
 import sys
+import threading
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 
 import numpy as np
 import pytest
 from sessions import SHORT
 
 import somatwin
-from somatwin.core.messages import Stimulate
+from somatwin.core.messages import Stimulate, Timer
 from somatwin.drivers.atomic import write_atomically
+from somatwin.drivers.run_folder.notes import append_note
 from somatwin.drivers.run_folder.writer import RunWriter, writing_to
 from somatwin.studies.simulation import simulation
 
@@ -93,3 +96,85 @@ def test_a_file_that_cannot_be_finished_leaves_no_trace(tmp_path):
     with pytest.raises(OSError, match="too large"), files_limited_to(100):
         write_atomically(tmp_path / "model.npz", bytes(1000))
     assert list(tmp_path.iterdir()) == []
+
+
+def test_all_files_are_synced_during_the_run_and_never_by_its_thread(tmp_path, monkeypatch):
+    scenario = somatwin.load_scenario(overrides=SHORT)
+    session, world = simulation(scenario, 0)
+    manifest = {"scenario": "slow disk", "seed": 0, "simulated": True}
+    with closing(RunWriter(tmp_path, session.paradigm, scenario.to_yaml(), manifest)) as writer:
+        synced, run_is_over = queue.Queue(), threading.Event()
+
+        def slow_sync(descriptor):
+            assert threading.current_thread() is not threading.main_thread()
+            run_is_over.wait()
+            synced.put(os.fstat(descriptor).st_ino)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(os, "fsync", slow_sync)
+            try:
+                world.run([writer])
+                append_note(tmp_path / "operator.jsonl", count=3)
+            finally:
+                run_is_over.set()
+            names = ["signal.eeg", "signal.vmrk", "log.jsonl", "model.npz", "operator.jsonl"]
+            due = {(tmp_path / name).stat().st_ino for name in names + ["."] * (os.name != "nt")}
+            while due:
+                due.discard(synced.get(timeout=30))
+
+
+def test_a_failed_sync_is_raised_by_a_later_write(tmp_path, monkeypatch):
+    scenario = somatwin.load_scenario(overrides=SHORT)
+    session, _ = simulation(scenario, 0)
+    manifest = {"scenario": "bad disk", "seed": 0, "simulated": True}
+    writer = RunWriter(tmp_path, session.paradigm, scenario.to_yaml(), manifest)
+
+    def fail(_):
+        raise OSError(errno.EIO, os.strerror(errno.EIO))
+
+    def go_on():
+        for _ in range(3000):
+            writer(Timer(0), [])
+            time.sleep(0.01)
+
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(somatwin.RunError, match=os.strerror(errno.EIO)):
+        go_on()
+    with pytest.raises(somatwin.RunError):
+        writer.close()
+
+
+@pytest.mark.parametrize("name", ["signal.eeg", "signal.vmrk", "log.jsonl"])
+def test_a_run_whose_files_a_power_cut_left_unequal_replays_and_exports(tmp_path, name):
+    somatwin.run("tactile-short", out=(folder := tmp_path / "run"))
+    (folder / "result.json").unlink()
+    os.truncate(folder / name, (folder / name).stat().st_size // 2 + 1)
+    replayed = somatwin.replay(folder)
+    assert (replayed.matches, replayed.stimuli.accepted > 0) == (True, True)
+    assert somatwin.export(folder, format="edf", out=tmp_path / "s.edf").events
+
+
+# Each worker says who it is, and then works for ever.
+ENDLESS_POOL = """
+import os, time
+from somatwin.studies.parallel import run_all
+
+def work():
+    os.write(1, b"%d\\n" % os.getpid())
+    time.sleep(600)
+
+run_all([work, work], jobs=2)
+"""
+
+
+def test_workers_end_with_a_parent_that_is_killed():
+    psutil = pytest.importorskip("psutil")
+    with subprocess.Popen([sys.executable, "-c", ENDLESS_POOL], stdout=subprocess.PIPE) as parent:
+        workers = [psutil.Process(int(parent.stdout.readline())) for _ in range(2)]
+        parent.kill()
+        try:
+            parent.communicate(timeout=30)  # the pipe closes when all who share it have ended
+        finally:
+            for worker in workers:
+                with suppress(psutil.NoSuchProcess):
+                    worker.kill()

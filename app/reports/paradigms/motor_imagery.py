@@ -27,7 +27,8 @@ _SETTLING_S = 0.4
 
 
 def sections(session: Session, scenario: ImageryScenario) -> Iterator[Section]:
-    protocol, model = scenario.protocol, session.model
+    # A saved model's figures are those of another calibration.
+    protocol, model = scenario.protocol, None if scenario.needs_saved_model else session.model
     if trials := _windows.calibration_trials(session):
         yield from _signal_sections(
             trials, protocol.options, protocol.channels, protocol.read_from_s

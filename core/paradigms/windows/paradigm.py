@@ -19,6 +19,8 @@ from somatwin.core.paradigms.windows.settings import MIN_TRIALS_PER_OPTION, Wind
 from somatwin.core.rig import Montage, RigSpec
 from somatwin.core.seeding import random_stream
 
+_MAX_REPEATS_PER_OPTION = 15
+
 
 class WindowParadigm(Paradigm):
     """A stimulus code is the position of a stretch in its trial."""
@@ -47,6 +49,16 @@ class WindowParadigm(Paradigm):
         for done in range(0, count, options):
             for target in rng.permutation(options)[: count - done].tolist():
                 yield BlockPlan(target, range(protocol.stretches))
+
+    def repeats(self, so_far: Callable[[], Calibration]) -> Iterator[BlockPlan]:
+        """One lost block spoils a whole trial, so an option can be left with too few to train."""
+        options, rng = len(self.protocol.options), random_stream(self._seed, "order.repeats")
+        for _ in range(_MAX_REPEATS_PER_OPTION if self.protocol.calibration.trials else 0):
+            clean = np.bincount(self.whole_trials(so_far()).targets, minlength=options)
+            if not len(lacking := np.flatnonzero(clean < MIN_TRIALS_PER_OPTION)):
+                return
+            for target in rng.permutation(lacking).tolist():
+                yield BlockPlan(target, range(self.protocol.stretches))
 
     def stimulus(self, code: int) -> Cue:
         return Cue(code, self.protocol.interval_ms)

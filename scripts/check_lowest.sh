@@ -1,0 +1,28 @@
+#!/usr/bin/env bash
+# Install the lowest version that pyproject.toml allows of each direct dependency, but for
+# PyTorch, and run tests that between them use every one.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+
+"${PYTHON:-python3}" -m venv "$work/venv"
+python=$work/venv/bin/python
+"$python" -m pip install --quiet --constraint constraints.txt uv
+"$python" -m uv pip install --quiet --resolution lowest-direct --requirements pyproject.toml \
+    --extra cluster --extra formats --extra gui --extra lsl --extra test-formats --extra testing
+# From a copy, because a build leaves files beside its source.
+mkdir "$work/source"
+cp -R app core drivers scenarios sim pyproject.toml README.md "$work/source"
+"$python" -m uv pip install --quiet --no-deps "$work/source" pytest-qt typing_extensions
+
+# Old libraries use what their own newer dependencies have deprecated, which harms no user.
+OMP_NUM_THREADS=1 "$python" -m pytest --quiet -p no:cacheprovider -o filterwarnings= \
+    tests/app/test_export.py::test_mne_reads_back_the_same_amplitudes_and_events \
+    tests/app/test_export.py::test_every_format_states_what_the_rig_says \
+    tests/app/test_export.py::test_the_mat_files_hold_every_sample_and_command_once \
+    tests/app/test_saved_model.py::test_every_kind_of_model_replays_and_serves_a_later_test \
+    tests/app/test_{help,scenarios,sweep_on_dask}.py \
+    tests/console/test_window.py \
+    tests/drivers/test_crashes.py::test_workers_end_with_a_parent_that_is_killed \
+    tests/drivers/test_{formats,tables_and_mat}.py "$@"
