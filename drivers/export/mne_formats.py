@@ -17,6 +17,7 @@ from somatwin.drivers.export.source import Acquisition, Filters, Source
 from somatwin.drivers.libraries import formats_library
 from somatwin.drivers.run_folder.brainvision import BrainVisionWriter
 
+_VALUES_IN_A_BUFFER = 100_000
 _UNKNOWN = "n/a"
 _TACTILE_TASK = (
     "Electrical pulses go to two sites on one forearm, dorsal and volar. The person counts those "
@@ -34,7 +35,9 @@ def write_fif(source: Source, path: Path) -> None:
                 raw.info["lowpass"] = float(filters.lowpass_hz or source.recording.rate_hz / 2)
         # FIF has no field for most of these, and no way to say that a filter is unknown.
         raw.info["description"] = f"{source.origin}. {json.dumps(_sidecar(taken, filters))}"
-        raw.save(path, verbose="error")
+        # MNE's own buffers last a second, and so would take a read of the file for each.
+        per_second = source.recording.rate_hz * len(source.recording.channels)
+        raw.save(path, buffer_size_sec=max(1, _VALUES_IN_A_BUFFER // per_second), verbose="error")
 
 
 def write_bids(source: Source, root: Path, subject: str) -> None:

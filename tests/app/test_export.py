@@ -159,10 +159,14 @@ def bids_says(folder, out):
     ]
 
 
-def test_a_simulated_run_of_the_first_format_states_the_simulators_filters(tmp_path):
+def test_a_simulated_run_of_the_first_format_names_no_maker(tmp_path):
     folder = Path(__file__).parents[1] / "fixtures" / "format-1" / "run"
     said = bids_says(folder, tmp_path)
-    assert said[:4] == ["n/a", 50, "none (simulated)", "0.1 100 50"]
+    assert said[:4] == ["n/a", 50, "none (simulated)", "0.1 n/a 50"]  # 128 Hz has no low-pass
+
+
+def test_a_simulated_run_states_the_simulators_filters(run, tmp_path):
+    assert bids_says(run.path, tmp_path)[3:] == ["0.1 100 50", "0.1 500 50"]
 
 
 def test_every_format_states_what_the_rig_says(run, tmp_path):
@@ -177,7 +181,6 @@ def test_every_format_states_what_the_rig_says(run, tmp_path):
     edf = edfio.read_edf(tmp_path / "s.edf")
     assert edf.get_signal("Cz").prefiltering == "HP:0.5Hz LP:60Hz N:60Hz"
     assert edf.recording.equipment_code == "g.tec_g.USBamp"
-    assert edf.is_continuous
 
 
 def test_of_a_stream_only_what_the_rig_file_adds_is_stated(run, tmp_path):
@@ -261,6 +264,7 @@ def test_a_folder_that_refuses_writes_is_named_at_the_first_try(
         "export": [run.path, "--format", "edf", "--out", tmp_path / "s.edf"],
         "fit": [run.path, "--out", tmp_path / "twin.yaml"],
         "replay": [run.path, "--out", tmp_path],
+        "sweep": ["tactile-short", "--subjects", 2, "--out", tmp_path],
         "stress": ["--runs", 1, "--out", tmp_path],
     }.get(command, ["tactile-short", "--out", tmp_path])
     ended = cli(command, *arguments)

@@ -195,7 +195,7 @@ def test_a_no_break_space_that_cannot_be_read_is_named(tmp_path, text):
         ("tactile-online", "calibration", {"runs": 1000, "blocks": 1000, "pulses": 10_000}),
         ("tactile-online", "practice", {"runs": 1000, "blocks": 1000}),
         ("tactile-online", "test", {"trials": 100_000, "max_pulses": 10_000}),
-        ("matrix-speller", "calibration", {"letters": 1000, "repetitions": 100}),
+        ("matrix-speller", "practice", {"letters": 1000, "repetitions": 100}),
         ("auditory-speller", "test", {"trials": 100_000, "repetitions": 100}),
     ],
 )

@@ -15,11 +15,13 @@ from somatwin.core.paradigms.choices import Choices
 from somatwin.core.paradigms.windows.custom import CustomWindowDecoder
 from somatwin.core.paradigms.windows.decoder import Frame, Trials, WindowDecoder
 from somatwin.core.paradigms.windows.model import WindowModel
-from somatwin.core.paradigms.windows.settings import MIN_TRIALS_PER_OPTION, WindowStudy
+from somatwin.core.paradigms.windows.settings import (
+    MAX_REPEATS_PER_OPTION,
+    MIN_TRIALS_PER_OPTION,
+    WindowStudy,
+)
 from somatwin.core.rig import Montage, RigSpec
 from somatwin.core.seeding import random_stream
-
-_MAX_REPEATS_PER_OPTION = 15
 
 
 class WindowParadigm(Paradigm):
@@ -53,7 +55,7 @@ class WindowParadigm(Paradigm):
     def repeats(self, so_far: Callable[[], Calibration]) -> Iterator[BlockPlan]:
         """One lost block spoils a whole trial, so an option can be left with too few to train."""
         options, rng = len(self.protocol.options), random_stream(self._seed, "order.repeats")
-        for _ in range(_MAX_REPEATS_PER_OPTION if self.protocol.calibration.trials else 0):
+        for _ in range(MAX_REPEATS_PER_OPTION if self.protocol.calibration.trials else 0):
             clean = np.bincount(self.whole_trials(so_far()).targets, minlength=options)
             if not len(lacking := np.flatnonzero(clean < MIN_TRIALS_PER_OPTION)):
                 return

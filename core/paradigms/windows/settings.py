@@ -13,6 +13,7 @@ from somatwin.core.settings import ConflictError, Settings
 from somatwin.core.signal.settings import Processing, RejectionSettings, Window
 
 MIN_TRIALS_PER_OPTION = 2
+MAX_REPEATS_PER_OPTION = 15
 _ROUNDING_MS = 40
 
 

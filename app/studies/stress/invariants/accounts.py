@@ -18,6 +18,11 @@ from somatwin.core.messages import (
     TrainedModel,
 )
 from somatwin.core.paradigms.base import Cue, Paradigm
+from somatwin.core.paradigms.windows.settings import (
+    MAX_REPEATS_PER_OPTION,
+    MIN_TRIALS_PER_OPTION,
+    WindowProtocol,
+)
 from somatwin.core.safety import Pulse
 from somatwin.core.units import NS_PER_S, ns_from_s
 from somatwin.studies.stress.invariants.base import Invariant
@@ -117,6 +122,8 @@ class SessionEnds(Invariant):
             Phase.CALIBRATION: self.protocol.planned_stimuli(Phase.CALIBRATION),
             Phase.TEST: self.protocol.test.trials,
         }
+        self._clean_trials: Counter[int] = Counter()
+        self._repeats: Counter[int] = Counter()
         self._moved_ns: int | None = None
         """None until it starts."""
         self._paused = self._training = False
@@ -163,11 +170,24 @@ class SessionEnds(Invariant):
             case Trial():
                 phase = Phase.TEST
             case Outcome(Stimulus(phase=phase)) if phase is not Phase.TEST:
-                pass
+                self._plan_repeat(event)
             case _:
                 return
         self._done[phase] += 1
         self.require(self._done[phase] <= self._planned[phase], f"the {phase} overran its plan")
+
+    def _plan_repeat(self, outcome: Outcome) -> None:
+        """Past its plan, a calibration of whole trials may only repeat an option that it lacks."""
+        protocol, target, phase = self.protocol, outcome.stimulus.target, outcome.stimulus.phase
+        if not isinstance(protocol, WindowProtocol):
+            return
+        lacking = self._clean_trials[target] < MIN_TRIALS_PER_OPTION
+        may_repeat = lacking and self._repeats[target] < MAX_REPEATS_PER_OPTION
+        if may_repeat and self._done[phase] == self._planned[phase] > 0:
+            self._repeats[target] += 1
+            self._planned[phase] += protocol.stretches
+        is_whole = outcome.stimulus.code == protocol.stretches - 1
+        self._clean_trials[target] += is_whole and outcome.rejection is None
 
     def _untrue(self, ending: Phase, reason: str) -> str:
         if ending is not Phase.FINISHED:
