@@ -1,4 +1,4 @@
-"""Files of format 1, which every later version must open. Never make them anew."""
+"""Files of each format, which every later version must open. Never make them anew."""
 
 import json
 from pathlib import Path
@@ -9,8 +9,7 @@ import yaml
 import somatwin
 
 FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1"
-RUN = FORMAT_1 / "run"
-RESULT = json.loads((RUN / "result.json").read_text("utf-8"))
+RUNS = sorted(FORMAT_1.parent.glob("format-*/run"))
 NEW_TEST = {"protocol.test.trials": 30}
 
 
@@ -24,20 +23,30 @@ def settings(values, above=()):
     return {k: v for key in values for k, v in settings(values[key], (*above, key)).items()}
 
 
-def test_the_run_folder_opens_whole():
-    found = somatwin.inspect(RUN)
-    assert (found.rate_hz, found.samples) == (128, round(RESULT["signal_seconds"] * 128))
-    assert sum(found.events.values()) == RESULT["stimuli"]["detected"]
+@pytest.fixture(params=RUNS, ids=short_name)
+def run(request):
+    return request.param
+
+
+@pytest.fixture
+def saved(run):
+    return json.loads((run / "result.json").read_text("utf-8"))
+
+
+def test_the_run_folder_opens_whole(run, saved):
+    found = somatwin.inspect(run)
+    assert (found.rate_hz, found.samples) == (128, round(saved["signal_seconds"] * 128))
+    assert sum(found.events.values()) == saved["stimuli"]["detected"]
     assert found.warnings == ()
 
 
-def test_the_run_replays_to_its_own_decisions():
-    replayed = somatwin.replay(RUN)
-    assert (replayed.digest, replayed.correct) == (RESULT["digest"], RESULT["correct"])
+def test_the_run_replays_to_its_own_decisions(run, saved):
+    replayed = somatwin.replay(run)
+    assert (replayed.digest, replayed.correct) == (saved["digest"], saved["correct"])
 
 
-def test_its_scenario_and_model_serve_a_new_test():
-    result = somatwin.run(RUN / "scenario.yaml", overrides=NEW_TEST, model=RUN)
+def test_its_scenario_and_model_serve_a_new_test(run):
+    result = somatwin.run(run / "scenario.yaml", overrides=NEW_TEST, model=run)
     assert result.accuracy >= 0.8
 
 

@@ -57,6 +57,12 @@ def station_died(status: str) -> Notice:
 
 
 def after(job: Job, ended: Ended, amplitudes_ma: Mapping[str, float] | None) -> Notice:
+    text, tone = _how_it_ended(job, ended, amplitudes_ma)
+    warnings = ended.outcome.warnings if isinstance(ended.outcome, RunResult) else ()
+    return Notice(" ".join([text, *(f"{_sentence(one).rstrip('.')}." for one in warnings)]), tone)
+
+
+def _how_it_ended(job: Job, ended: Ended, amplitudes_ma: Mapping[str, float] | None) -> Notice:
     result = ended.outcome
     if result is None:
         return problem(ended.problem)

@@ -66,6 +66,15 @@ def _expected(expect: Expectations, result: RunResult) -> Iterator[Check]:
         yield Check.within("rejected_share", result.stimuli.rejected_share, high=most)
 
 
+def _lowered(history: History) -> Iterator[str]:
+    for site in dict.fromkeys(change.site for change in history.amplitude_changes):
+        own = [change for change in history.amplitude_changes if change.site == site]
+        yield (
+            f"the {site} amplitude was lowered from {own[0].from_ma:g} to {own[-1].to_ma:g} mA "
+            "during the run, and weaker pulses can evoke other responses"
+        )
+
+
 def _figures(
     session: Session,
     study: Study,
@@ -97,7 +106,7 @@ def _figures(
         stimuli=_count_stimuli(history.outcomes),
         latency_ms=_summarize_latency(latencies_ms(session)),
         truth=truth,
-        warnings=background_warnings(study),
+        warnings=(*background_warnings(study), *_lowered(history)),
     )
     model = session.model
     if model is None:

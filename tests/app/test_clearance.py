@@ -20,7 +20,7 @@ from somatwin.studies.rigs import clearance
 from somatwin.testing.waiting import eventually
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-OLD, NEW = "clearance-0.1.0", "format-2/clearance"
+OLD, NEW = "format-1/clearance", "format-2/clearance"
 FINGERPRINT = "b1db39a5e009b170"
 BLOCK = QUICK | RECORD_ONLY | {"protocol.calibration": {"runs": 1, "blocks": 1, "pulses": 14}}
 BAD_LINES = ["babbling-line", "echoing-line"]
@@ -85,7 +85,7 @@ def test_the_fingerprint_is_that_of_the_first_release():
 def test_a_clearance_of_the_first_release_holds_with_a_note():
     rig = install(OLD, lab())
     assert cleared(rig).replies is None
-    assert "somatwin rig check lab --arm" in clearance.clearance_note(rig, "lab")
+    assert "somatwin rig check lab --arm" in cleared(rig).note
 
 
 def test_a_clearance_of_format_2_opens_whole():
@@ -94,7 +94,7 @@ def test_a_clearance_of_format_2_opens_whole():
         **{"shortest": 16, "longest": 16, "constant": {0: 0xAA, 1: 0x0F}},
         **{"echo": "always", "chatter": (0x55,)},
     }
-    assert clearance.clearance_note(rig, "lab") == ""
+    assert cleared(rig).note == ""
 
 
 @pytest.mark.parametrize(

@@ -127,6 +127,7 @@ def test_lowering_works_in_a_run_in_a_pause_and_after_stop_and_is_logged(open_co
     operator.press(window.acquisition.controls.pause)
     operator.until(lambda: (8, 250) in given_at(frames, VOLAR))
     disconnect(operator)
+    assert "The volar amplitude was lowered from 10 to 8 mA during the run" in state.notice.text
     for channel, levels_ma in ((DORSAL, {10, 9}), (VOLAR, {10, 8})):
         given_ma = [ma for ma, _ in given_at(frames, channel)]
         assert (set(given_ma), given_ma) == (levels_ma, sorted(given_ma, reverse=True))

@@ -103,14 +103,6 @@ def require_clearance(rig: Rig, name: str, *, arm: bool) -> Clearance:
     raise InputError(f"{name} may not stimulate: {problem}. {advice}.")
 
 
-def clearance_note(rig: Rig, name: str) -> str:
-    """Why a rig that is cleared should be checked again; otherwise an empty text."""
-    try:
-        return require_clearance(rig, name, arm=True).note
-    except InputError:
-        return ""
-
-
 def _read(rig: Rig, advice: str) -> Clearance:
     path = _record_path(rig)
     record = json.loads(path.read_text(encoding="utf-8"))
