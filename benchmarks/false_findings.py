@@ -5,18 +5,19 @@ python benchmarks/false_findings.py [RECORDINGS_FOR_EACH_ROUTE]
 
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 from somatwin.core.metrics import accuracy_interval
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "support"))
-from drawn_studies import ROUTES, outcome
+from drawn_studies import ROUTES, Outcome, outcome
 
 FIRST_SEED = 1000  # the tests use lower ones
 CHEAP = {"oddball files": 8}  # so many times as many
 
 
-def outcomes(route, count, effect):
+def outcomes(route: str, count: int, effect: bool) -> Iterator[Outcome]:
     for seed in range(count):
         with tempfile.TemporaryDirectory() as folder:
             own = FIRST_SEED * (1 + list(ROUTES).index(route)) + seed
