@@ -163,7 +163,7 @@ def test_what_the_recording_cannot_answer_is_refused(cli, clean, setting, expect
 @pytest.mark.parametrize(
     ("file", "old", "new", "expected"),
     [
-        ("manifest.json", '"format_version": 1', '"format_version": 99', "Upgrade somatwin"),
+        ("manifest.json", '"format_version": 2', '"format_version": 99', "Upgrade somatwin"),
         ("scenario.yaml", "rate_hz: 1200", "rate_hz: 600", "scenario.yaml describes"),
     ],
 )

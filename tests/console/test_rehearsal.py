@@ -125,7 +125,7 @@ def test_from_set_up_to_the_online_result(open_console, tmp_path, monkeypatch):
     monkeypatch.setattr(QDesktopServices, "openUrl", opened.append)
     operator.press(operator.window.online.controls.report)
 
-    folders = sorted((operator.root / "007.simulated").iterdir(), key=lambda p: p.stat().st_mtime)
+    folders = sorted((operator.root / "007.simulated").glob("*/"), key=lambda p: p.stat().st_mtime)
     folders = {folder.name.rpartition("_")[2]: folder for folder in folders}
     assert sorted(folders) == ["calibration", "model", "online", "set-up"]
     assert [url.toLocalFile() for url in opened] == [(folders["online"] / "report.html").as_posix()]

@@ -26,7 +26,7 @@ MARKERS = markers_of(TRIGGER)
 
 def write_bids(root, subject="01", run=1):
     place = mne_bids.BIDSPath(subject=subject, task="oddball", run=run, root=root)
-    raw = as_raw(np.roll(VALUES_UV, 70 * (run - 1), axis=0), MARKERS)
+    raw = as_raw(oddball(events=40, seed=run - 1)[0], MARKERS)
     mne_bids.write_raw_bids(raw, place, format="EDF", allow_preload=True, verbose="error")
     return root
 

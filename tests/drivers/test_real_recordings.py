@@ -109,14 +109,14 @@ def test_old_bci2000_files_take_their_names_from_the_list_beside_them(real_data)
 
 
 def test_mat(real_data):
-    for path, recording in each(real_data, "*/*.mat", 2):
+    for path, recording in each(real_data, "p300-flashes/*.mat", 2):
         assert recording.rate_hz == 250
         assert np.array_equal(recording.values_uv, loadmat(path)["y"])
         assert Counter(code for _, code in recording.markers) == {"1": 150, "-1": 1050}
 
 
 def test_csv(real_data):
-    for path, recording in each(real_data, "*/*.csv", 3):
+    for path, recording in each(real_data, "oddball-csv/*.csv", 3):
         names, *rows = csv.reader(path.read_text().splitlines())
         table = np.array(rows, float)
         assert (recording.rate_hz, list(recording.channels)) == (256, names[1:-1])

@@ -8,9 +8,9 @@ import numpy as np
 RATE_HZ, NAMES = 200, ["Fz", "Cz", "Pz"]
 
 
-def oddball(events=120):
+def oddball(events=120, seed=0):
     """Values in µV, shape (samples, channels), and a trigger: 2 for targets, 1 for others."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     samples = (events + 2) * RATE_HZ
     values_uv, trigger = 10 * rng.standard_normal((samples, len(NAMES))), np.zeros(samples, int)
     onsets = (1 + np.arange(events)) * RATE_HZ + rng.integers(20, size=events)
