@@ -128,7 +128,7 @@ def _descriptions(recording: Recording) -> Iterator[tuple[Floats, Ints, _Signs]]
 def _thinned(recording: Recording, step: int) -> Iterator[Floats]:
     """Sums of `step` samples, shape (channels, times). What is missing counts as 0."""
     names = _compared(recording)
-    rest = np.empty((0, len(names)))
+    rest: Floats = np.empty((0, len(names)))
     for _, values in recording.chunks(names):
         values = np.concatenate([rest, values])
         whole = len(values) // step * step
