@@ -36,7 +36,10 @@ def scenario_pin(name):
             weights = np.sin(0.7 * indexes + 1e-7 * indexes**2)
             total += float(weights @ np.nan_to_num(message.values_uv) @ np.cos(range(columns)))
 
-    return {"digest": somatwin.run(name, seed=1, observers=[add]).digest, "checksum": total}
+    # With nothing to find, rounding decides which of many equally poor SVMs is selected.
+    decoder = None if somatwin.load_scenario(name).subject.attention_gain else "sequential"
+    result = somatwin.run(name, seed=1, decoder=decoder, observers=[add])
+    return {"digest": result.digest, "checksum": total}
 
 
 def model_pin(path):
