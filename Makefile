@@ -5,9 +5,9 @@ BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 # The strict editable mode, which mypy and import-linter need, links each file by itself.
 EDITABLE := --config-settings editable_mode=strict --editable
-FILES := $(sort $(shell find app core drivers scenarios sim -type f -not -path '*/__pycache__/*'))
+FILES := $(sort $(shell find app core drivers paradigms scenarios sim -type f -not -path '*/__pycache__/*'))
 
-.PHONY: run test stress test-offline lint install clean FORCE
+.PHONY: run quick test stress test-offline lint install clean FORCE
 
 run: install
 	$(BIN)/somatwin run $(ARGS)
@@ -18,6 +18,11 @@ test: export PYTHONDONTWRITEBYTECODE :=
 test: $(VENV)/dev.stamp install
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -m 'not realtime' --numprocesses logical --dist loadfile
 	$(BIN)/python -m pytest -m realtime
+
+quick: export PYTHONDONTWRITEBYTECODE :=
+quick: lint
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -m 'not (realtime or shared or slow)' \
+		--ignore tests/console --numprocesses logical --dist loadfile
 
 stress: install
 	$(BIN)/somatwin stress $(ARGS)

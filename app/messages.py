@@ -11,7 +11,8 @@ from somatwin.core.events import (
     Stimulus,
     Trial,
 )
-from somatwin.core.messages import (
+from somatwin.core.safety import Pulse
+from somatwin.core.session.messages import (
     Action,
     Arm,
     Command,
@@ -36,8 +37,7 @@ from somatwin.core.messages import (
     Train,
     TrainedModel,
 )
-from somatwin.core.paradigms.base import Cue
-from somatwin.core.safety import Pulse
+from somatwin.core.task.task import Cue
 
 __all__ = [
     "Action",

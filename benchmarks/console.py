@@ -27,7 +27,7 @@ from somatwin.console.launch import application
 from somatwin.console.state import ConsoleState
 from somatwin.console.window import ConsoleWindow
 from somatwin.core.arrays import Floats
-from somatwin.core.messages import Screen
+from somatwin.core.session.messages import Screen
 
 
 class FrameClock(QObject):

@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import fmean
 
 import somatwin
-from somatwin.core.decoders.scorers import SCORERS
+from somatwin.core.decoding.scorers import SCORERS
 
 RECORDINGS = (
     "p300-flashes/S1.mat",

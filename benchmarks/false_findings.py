@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from somatwin.core.metrics import accuracy_interval
+from somatwin.core.decoding.metrics import accuracy_interval
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "support"))
 from drawn_studies import ROUTES, Outcome, outcome

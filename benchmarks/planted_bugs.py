@@ -21,6 +21,7 @@ _FIRST_BATCH = 25
 class Bug(NamedTuple):
     what: str
     file: str
+    """From core/."""
     right: str
     wrong: str
 
@@ -46,11 +47,11 @@ BUGS = (
     ),
     Bug("2 s of silence pass for 1", "safety.py", "NS = NS_PER_S", "NS = 2 * NS_PER_S"),
     Bug("no countdown after a hold-up", _SESSION, " or self._now_ns - due_ns > MAX_SILENCE_NS", ""),
-    Bug("late stimuli catch up", "session/pacing.py", "due_ns if on_time else sent_ns", "due_ns"),
+    Bug("late stimuli catch up", "session/block.py", "due_ns if on_time else sent_ns", "due_ns"),
     Bug(
         "one unanswered pulse too many", _SESSION, "pulses >= self._timing", "pulses > self._timing"
     ),
-    Bug("the sites are swapped", "paradigms/tactile/paradigm.py", "SITES[code]", "SITES[1 - code]"),
+    Bug("the sites are swapped", "../paradigms/tactile/task.py", "SITES[code]", "SITES[1 - code]"),
     Bug("the amplitude limit is not checked", "safety.py", " <= limits.max_amplitude_ma", ""),
     Bug("a stop forgets open stimuli", _SESSION, "in self._ledger.abandon():", "in ():"),
     Bug("a dead amplifier is awaited for ever", _SESSION, "ns_from_s(timeout_s)", "2**62"),
@@ -74,11 +75,11 @@ BUGS = (
     Bug("the clocks' drift is ignored", "clock.py", "_per_sample = slope", "_per_sample = 0.0"),
     Bug(
         "noise passes for a pulse",
-        "signal/onset.py",
+        _PIPELINE,
         "max(min_ratio * float(median(size)), min_uv)",
         "5 * float(median(size))",
     ),
-    Bug("the onset is 5 ms late", "signal/onset.py", "self.start + peak -", "peak -"),
+    Bug("the onset is 5 ms late", _PIPELINE, "self.start + peak -", "peak -"),
     Bug("blinks are not rejected", "signal/epochs.py", "> self._reject.blink_uv", "> 1e9"),
     Bug("large epochs are not rejected", "signal/epochs.py", "> self._reject.eeg_uv", "> 1e9"),
     Bug("every epoch is a blink", "signal/epochs.py", "> self._reject.blink_uv", ">= 0"),
@@ -113,7 +114,7 @@ def main() -> None:
     with TemporaryDirectory() as folder:
         package = Path(folder, "somatwin")
         shutil.copytree(ROOT / "app", package)
-        for layer in ("core", "drivers", "scenarios", "sim"):
+        for layer in ("core", "drivers", "paradigms", "scenarios", "sim"):
             shutil.copytree(ROOT / layer, package / layer)
         if broken := broken_invariants(package, runs, 0):
             sys.exit(f"without any planted bug, these break: {broken}")

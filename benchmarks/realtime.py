@@ -22,13 +22,14 @@ import numpy as np
 from serial.urlhandler.protocol_socket import Serial
 
 import somatwin
+from somatwin import load_rig
 from somatwin.core.arrays import Floats
 from somatwin.core.events import Trial
-from somatwin.core.messages import Command, Input, Record, SetTimer, Stimulate
-from somatwin.sim.emulators.motimove import Frame
-from somatwin.sim.emulators.settings import Setup
-from somatwin.studies.rigs.emulator_process import serve
-from somatwin.testing.waiting import eventually
+from somatwin.core.session.messages import Command, Input, Record, SetTimer, Stimulate
+from somatwin.drivers.devices.motimove.emulator import Frame
+from somatwin.hardware.connection import dummy_setup
+from somatwin.hardware.emulator_process import serve
+from somatwin.testing.contract import eventually
 
 _WRITE = Serial.write
 _BARE_LOOPS = """
@@ -107,11 +108,11 @@ def time_kill(rig_file: Path, frames: list[Frame]) -> tuple[float, float]:
 def time_kills(count: int) -> None:
     frames: list[Frame] = []
     with (
-        closing(serve(Setup(), lsl=False, on_frame=frames.append)) as emulators,
+        closing(serve(dummy_setup(load_rig("emulated")), on_frame=frames.append)) as emulators,
         tempfile.TemporaryDirectory() as folder,
     ):
         rig_file = Path(folder, "rig.yaml")
-        rig = somatwin.load_rig("emulated", {"emulator.port": emulators.addresses.port})
+        rig = somatwin.load_rig("emulated", {"emulator.port": emulators.port})
         rig_file.write_text(rig.to_yaml(), encoding="utf-8")
         times_ms = np.array([time_kill(rig_file, frames) for _ in range(count)])
     print_machine(f"{count} kills")

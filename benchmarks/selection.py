@@ -16,20 +16,19 @@ from sklearn.svm import SVC
 from threadpoolctl import threadpool_limits
 
 import somatwin
-from somatwin.core.calibration import Calibration
-from somatwin.core.decoders.classifiers import CLASSIFIERS
-from somatwin.core.decoders.classifiers.base import make_splits
-from somatwin.core.decoders.examples import make_examples
-from somatwin.core.decoders.folds import time_ordered_folds
-from somatwin.core.decoders.selection import select_forward
-from somatwin.core.decoders.settings import FOLDS, DecoderSettings
-from somatwin.core.decoders.training import train
-from somatwin.studies.simulation import simulation
+from somatwin.core.decoding.cross_validation import FOLDS, time_ordered_folds
+from somatwin.core.signal.epochs import Epochs
+from somatwin.paradigms.tactile.decoders.averaging import make_examples, train_averaging
+from somatwin.paradigms.tactile.decoders.classifiers import CLASSIFIERS
+from somatwin.paradigms.tactile.decoders.splits import make_splits
+from somatwin.paradigms.tactile.decoders.voting import select_forward
+from somatwin.paradigms.tactile.settings import DecoderSettings
+from somatwin.runner.simulation import simulation
 
 PICKS = 40
 
 
-def calibration_of(name: str) -> Calibration:
+def calibration_of(name: str) -> Epochs:
     scenario = somatwin.load_scenario(name, {"decoder.kind": "none", "protocol.test.trials": 0})
     session, world = simulation(scenario, seed=0)
     world.run()
@@ -38,10 +37,12 @@ def calibration_of(name: str) -> Calibration:
 
 def main() -> None:
     online, settings = calibration_of("tactile-online"), DecoderSettings()
-    train(online, DecoderSettings(kind="multichannel", max_features=1))  # loads the compiled code
+    train_averaging(
+        online, DecoderSettings(kind="multichannel", max_features=1)
+    )  # loads the compiled code
     for kind in ("single-channel-selected", "multichannel", "sequential"):
         start = time.process_time()
-        train(online, DecoderSettings(kind=kind))
+        train_averaging(online, DecoderSettings(kind=kind))
         print(f"Training {kind} for the online study: {time.process_time() - start:.2f} s")
 
     examples, labels = make_examples(calibration_of("tactile-offline"), 10, settings.window_ms)

@@ -6,7 +6,7 @@ python benchmarks/sequential.py
 from statistics import fmean, median
 
 import somatwin
-from somatwin.studies.sweeps.runs import SweepRun
+from somatwin.studies.sweeps.grid import SweepRun
 
 PEOPLE = 20
 DECODERS = {

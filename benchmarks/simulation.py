@@ -17,7 +17,7 @@ from scipy import signal
 from threadpoolctl import threadpool_limits
 
 import somatwin
-from somatwin.studies.simulation import simulation
+from somatwin.runner.simulation import simulation
 
 RATE_HZ = 1200
 CHANNELS = ["Fp1", "C3", "Cz", "C4", "CP3", "P3"]

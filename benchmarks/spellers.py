@@ -11,8 +11,8 @@ from pydoc_data.topics import topics
 from threadpoolctl import threadpool_limits
 
 import somatwin
-from somatwin.core.paradigms.spelling.language import count_trigrams
-from somatwin.studies.simulation import simulation
+from somatwin.paradigms._speller.language import count_trigrams
+from somatwin.runner.simulation import simulation
 
 PEOPLE = 10
 KINDS = {

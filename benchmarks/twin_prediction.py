@@ -16,15 +16,16 @@ from scipy import signal
 from threadpoolctl import threadpool_limits
 
 import somatwin
+from somatwin.analysis.detection import analyze_erp
+from somatwin.analysis.epochs import collect_epochs
 from somatwin.core.arrays import Floats
-from somatwin.drivers.recordings import Recording, read_recording
+from somatwin.drivers.reading import read_recording
 from somatwin.drivers.recordings.markers import Marker
-from somatwin.studies.erp import analyze_erp
-from somatwin.studies.erp_epochs import collect_epochs
-from somatwin.studies.twin.eeg import join
-from somatwin.studies.twin.likeness import BANDS_HZ, twin_auc
-from somatwin.studies.twin.measuring import measure
-from somatwin.studies.twin.responses import Stimuli
+from somatwin.drivers.recordings.recording import Recording
+from somatwin.paradigms.tactile.twin.eeg import join
+from somatwin.paradigms.tactile.twin.goodness_of_fit import BANDS_HZ, twin_auc
+from somatwin.paradigms.tactile.twin.measuring import measure
+from somatwin.paradigms.tactile.twin.responses import Stimuli
 
 REST = "rest/S001R01.edf"
 ELECTRODES = ("Fp1", "C3", "Cz", "C4", "CP3", "P3")

@@ -10,7 +10,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 import somatwin
-from somatwin.studies.validation.paradigms._windows import NO_EFFECT, Recorded
+from somatwin.paradigms._continuous.validation import NO_EFFECT, Recorded
 
 PEOPLE = 16
 DECODERS: dict[str, list[dict[str, Any]]] = {

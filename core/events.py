@@ -44,7 +44,7 @@ class Stimulus:
 
     id: int
     code: int
-    """Which of the paradigm's stimuli it is; in the tactile paradigm, the site."""
+    """Which of the paradigm's stimuli it is. For a pulse, that is the site."""
     phase: Phase
     block: int
     """Counted over the whole session. In the test, a block is a trial."""

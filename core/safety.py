@@ -1,7 +1,7 @@
 """The rules that every pulse must pass, once in the core and again in the driver."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pydantic import Field
 
@@ -73,3 +73,11 @@ class PulseGuard:
                     f"and the least is {limits.min_interval_ms:g} ms"
                 )
         return None
+
+
+@dataclass(frozen=True, slots=True)
+class RigSpec:
+    rate_hz: float
+    pulses: Mapping[str, Pulse] = field(default_factory=dict)
+    """The pulse that each site gets, by the site's name. Without any, nothing is ever armed."""
+    limits: Limits = field(default_factory=Limits)

@@ -2,16 +2,46 @@
 
 import errno
 import os
+import shutil
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from uuid import uuid4
 
-from somatwin.core.errors import InputError
+from somatwin.core.errors import InputError, RunError
 
 SYNC_INTERVAL_S = 1.0
 # Windows cannot open a folder, and some network drives cannot sync one. Both journal its entries.
 _NO_FOLDER_SYNC = (errno.EACCES, errno.EBADF, errno.EINVAL, errno.ENOTSUP)
+
+
+def claim_folder(path: Path) -> None:
+    """Make `path` an empty folder, without touching anything that is there."""
+    try:
+        missing = [folder for folder in (path, *path.parents) if not folder.exists()]
+        path.mkdir(parents=True, exist_ok=True)
+        for made in missing:
+            sync(made.parent)
+        occupied = any(path.iterdir())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be used as a folder: {error.strerror}") from error
+    if occupied:
+        raise InputError(
+            f"{path}: the folder is not empty, and results are never overwritten. "
+            "Give --out a new folder."
+        )
+    check_writable(path)
+
+
+@contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    """Turn a full or failing disk into an error that says so."""
+    try:
+        yield
+    except OSError as error:
+        fix = " Make room, or choose another disk." if error.errno == errno.ENOSPC else ""
+        raise RunError(f"cannot write to {path}: {error.strerror or error}.{fix}") from error
 
 
 def write_atomically(path: Path, content: bytes | str, *, durable: bool = True) -> None:
@@ -116,3 +146,48 @@ def check_writable(path: Path) -> None:
 
 def hidden_name() -> str:
     return f".somatwin-{uuid4().hex[:8]}"
+
+
+@contextmanager
+def staged(out: Path, *, is_folder: bool) -> Iterator[Path]:
+    """A path to write to instead of `out`. Files made beside it, as FIF's parts, move with it."""
+    try:
+        if out.exists() and not (is_folder and out.is_dir() and not any(out.iterdir())):
+            raise _taken(out)
+        home = out if is_folder and out.exists() else out.parent
+        missing = [folder for folder in (home, *home.parents) if not folder.exists()]
+        # Not by tempfile: its folders are private, which on Windows the files in them inherit.
+        stage = home / hidden_name()
+        stage.mkdir(parents=True)
+    except OSError as error:
+        raise InputError(f"{out}: cannot be written: {error.strerror}") from error
+    try:
+        with writing_to(out):
+            yield stage if home == out else stage / out.name
+            _publish(stage, home)
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)
+        with suppress(OSError):  # they stay if the export is in them
+            for folder in missing:
+                folder.rmdir()
+
+
+def _publish(stage: Path, home: Path) -> None:
+    for made in stage.rglob("*"):
+        sync(made)
+    moves = {made: home / made.name for made in stage.iterdir()}
+    if taken := [target for target in moves.values() if target.exists()]:
+        raise _taken(taken[0])
+    try:
+        for made, target in moves.items():
+            made.rename(target)
+    except OSError:
+        for made, target in moves.items():
+            if not made.exists():
+                target.rename(made)
+        raise
+    sync(home)
+
+
+def _taken(path: Path) -> InputError:
+    return InputError(f"{path}: it exists, and nothing is ever overwritten. Give --out a new name.")

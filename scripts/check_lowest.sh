@@ -13,7 +13,7 @@ python=$work/venv/bin/python
     --extra cluster --extra formats --extra gui --extra lsl --extra test-formats --extra testing
 # From a copy, because a build leaves files beside its source.
 mkdir "$work/source"
-cp -R app core drivers scenarios sim pyproject.toml README.md "$work/source"
+cp -R app core drivers paradigms scenarios sim pyproject.toml README.md "$work/source"
 "$python" -m uv pip install --quiet --no-deps "$work/source" pytest-qt typing_extensions
 
 # Old libraries use what their own newer dependencies have deprecated, which harms no user.

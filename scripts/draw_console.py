@@ -20,11 +20,11 @@ from PySide6.QtWidgets import QPushButton, QWidget
 from somatwin.console.launch import application
 from somatwin.console.participant.texts import load_texts
 from somatwin.console.state import ConsoleState
-from somatwin.console.widgets.traces import ONE_EPOCH
+from somatwin.console.widgets.plots import ONE_EPOCH
 from somatwin.console.window import ConsoleWindow
 from somatwin.core.events import Phase
-from somatwin.core.messages import Screen
-from somatwin.core.paradigms.tactile.amplitudes import Move
+from somatwin.core.session.messages import Screen
+from somatwin.core.task.amplitudes import Move
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
 SIZE = (1366, 768)

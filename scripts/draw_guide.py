@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import somatwin
-from somatwin.reports.sweep_report import curves
-from somatwin.wording import sweeps as wording
+from somatwin.studies.sweeps.report import curves, failure_notes, table_rows
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 PEOPLE = 12
@@ -39,13 +38,13 @@ def main() -> None:
         *others, key = vary
         figure = curves(result, key, others[0] if others else None)
         figure.savefig(IMAGES / f"itr-{name}.png", dpi=90, metadata={"Software": None})
-        for row, cell in zip(wording.rows(result), result.cells, strict=True):
+        for row, cell in zip(table_rows(result), result.cells, strict=True):
             print(
                 *(text.replace("\n", " ") for text in row),
                 f"{cell.itr_wolpaw_with_pauses or 0:.2f} with pauses",
                 sep=" | ",
             )
-        print(*wording.failures(result), "", sep="\n", flush=True)
+        print(*failure_notes(result), "", sep="\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -13,12 +13,12 @@ from scipy.optimize import least_squares
 from scipy.special import ndtr
 
 from somatwin.core.arrays import Floats
-from somatwin.core.components import measure_peaks
 from somatwin.core.seeding import random_stream
-from somatwin.sim import published
-from somatwin.sim.paradigms.tactile.components import WIDTHS_MS, Components, draw_components
-from somatwin.sim.paradigms.tactile.settings import TactileDifferences, TactileSubject
-from somatwin.studies.validation.cohorts import Averages
+from somatwin.paradigms.tactile import published
+from somatwin.paradigms.tactile.components import measure_peaks
+from somatwin.paradigms.tactile.subject.responses import WIDTHS_MS, Components, draw_components
+from somatwin.paradigms.tactile.subject.settings import TactileDifferences, TactileSubjectSettings
+from somatwin.paradigms.tactile.validation import Averages
 
 SPREADS = ("amplitude_uv", "latency_ms", "attention", "own_attention_uv")
 SPREAD_KEYS = [f"subject.differences.{name}" for name in SPREADS]
@@ -119,7 +119,7 @@ def responses_uv(values: Floats, seeds: Sequence[int], times_ms: Floats) -> Floa
     """Each person's mean responses, shape (people, attention, sites, channels, times)."""
     spreads, cohort = unpack(values)
     differences = TactileDifferences(**dict(zip(SPREADS, spreads, strict=True)))
-    subject = TactileSubject(cohort="healthy", differences=differences)
+    subject = TactileSubjectSettings(cohort="healthy", differences=differences)
     waves_uv = []
     for seed in seeds:
         person = draw_components(cohort, subject, random_stream(seed, "person.components"))

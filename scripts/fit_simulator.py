@@ -1,4 +1,4 @@
-"""Fit the simulator's free parameters to the tactile study's tables, and write sim/fitted/.
+"""Fit the simulator's free parameters to the tactile study's tables, and write them down.
 
     python scripts/fit_simulator.py [--people N] [--jobs N] [--out DIR]
 
@@ -19,11 +19,15 @@ from fit_responses import SPREAD_KEYS, fit_responses, through_published_peaks
 from scipy.special import ndtri
 
 from somatwin.core.arrays import Floats
-from somatwin.core.paradigms.tactile.montage import CONTRALESIONAL, IPSILESIONAL
-from somatwin.sim import published
-from somatwin.sim.paradigms.tactile.components import Components
-from somatwin.studies.parallel import run_all
-from somatwin.studies.validation.cohorts import FIT_SEEDS, measure_healthy, measure_patient
+from somatwin.paradigms.tactile import published
+from somatwin.paradigms.tactile.settings import CONTRALESIONAL, IPSILESIONAL
+from somatwin.paradigms.tactile.subject.responses import Components
+from somatwin.paradigms.tactile.validation import measure_healthy, measure_patient
+from somatwin.runner.parallel import run_all
+from somatwin.sim.settings import FITTED
+from somatwin.studies.validating import FIT_SEEDS
+
+TABLES = "paradigms/tactile/tables"
 
 ROUNDS = 2
 BACKGROUND = "subject.background.rms_uv"
@@ -74,15 +78,20 @@ def probits(accuracies: Floats) -> Floats:
 def write(folder: Path, settings: dict[str, float], cohort: Components) -> None:
     cells = np.reshape(astuple(cohort), (3, -1)).T
     names = product(*published.CELL_AXES.values())
+    rows = [(key, f"{value:.3g}") for key, value in settings.items()]
     tables = {
-        "settings.csv": [("key", "value"), *((k, f"{v:.3g}") for k, v in settings.items())],
-        "components.csv": [
+        "sim/fitted.csv": [("key", "value"), *(row for row in rows if row[0] in FITTED)],
+        f"{TABLES}/fitted_settings.csv": [
+            ("key", "value"),
+            *(row for row in rows if row[0] not in FITTED),
+        ],
+        f"{TABLES}/fitted_components.csv": [
             (*published.CELL_AXES, *(field.name for field in fields(cohort))),
             *((*name, *cell.round(2)) for name, cell in zip(names, cells, strict=True)),
         ],
     }
-    folder.mkdir(parents=True, exist_ok=True)
     for name, rows in tables.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
         with (folder / name).open("w", newline="", encoding="utf-8") as file:
             csv.writer(file, lineterminator="\n").writerows(rows)
 
@@ -91,7 +100,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--people", type=int, default=150, help="in each cohort")
     parser.add_argument("--jobs", type=int)
-    parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "sim" / "fitted")
+    parser.add_argument("--out", type=Path, default=Path(__file__).parents[1])
     options = parser.parse_args()
     healthy, patients = FIT_SEEDS[: options.people], FIT_SEEDS[-options.people :]
     settings, cohort = START, through_published_peaks()

@@ -2,7 +2,7 @@
 
     python scripts/fit_spellers.py [matrix-speller] [auditory-speller]
 
-It prints the values for sim/paradigms/*_speller/person.py, after about three minutes for each.
+It prints the values for paradigms/*_speller/subject.py, after about three minutes for each.
 Only published decoders take part, and only people whom `validate` never sees.
 """
 
@@ -15,9 +15,11 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 from threadpoolctl import threadpool_limits
 
-from somatwin.studies.validation.cohorts import FIT_SEEDS
-from somatwin.studies.validation.paradigms import auditory_speller, matrix_speller
-from somatwin.studies.validation.paradigms._spelling import measure
+from somatwin.paradigms._speller.validation import measure_speller
+from somatwin.paradigms.auditory_speller.validation import PUBLISHED as AUDITORY_KINDS
+from somatwin.paradigms.auditory_speller.validation import PUBLISHED_AUC
+from somatwin.paradigms.matrix_speller.validation import PUBLISHED, TYPICAL
+from somatwin.studies.validating import FIT_SEEDS
 
 ROUNDS, PEOPLE, LETTERS = 4, 6, 20
 Sizes = Mapping[str, float]
@@ -36,22 +38,24 @@ def separation(letters_right: float) -> float:
 def matrix_factors(sizes: Sizes, seeds: Sequence[int]) -> Sizes:
     """The threshold detector sees only the P300, and the CNN sees the N2 as well."""
     kinds = {"subject.p300_uv": "threshold", "subject.n2_uv": "cnn"}
-    typical = {**matrix_speller.TYPICAL, **sizes}
-    people = [measure("matrix-speller", s, list(kinds.values()), LETTERS, typical) for s in seeds]
+    typical = {**TYPICAL, **sizes}
+    people = [
+        measure_speller("matrix-speller", s, list(kinds.values()), LETTERS, typical) for s in seeds
+    ]
     factors = {}
     for key, kind in kinds.items():
         right = fmean(person[kind].correct / LETTERS for person in people)
         print(f"  {kind}: {right:.0%}")
-        factors[key] = separation(fmean(matrix_speller.PUBLISHED[kind])) / separation(right)
+        factors[key] = separation(fmean(PUBLISHED[kind])) / separation(right)
     return factors
 
 
 def auditory_factors(sizes: Sizes, seeds: Sequence[int]) -> Sizes:
-    kinds = auditory_speller.PUBLISHED
-    people = [measure("auditory-speller", seed, kinds, LETTERS, sizes) for seed in seeds]
+    kinds = AUDITORY_KINDS
+    people = [measure_speller("auditory-speller", seed, kinds, LETTERS, sizes) for seed in seeds]
     auc = median(fmean(person[kind].auc for kind in kinds) for person in people)
     print(f"  median AUC: {auc:.3f}")
-    return {"subject.p300_uv": norm.ppf(fmean(auditory_speller.PUBLISHED_AUC)) / norm.ppf(auc)}
+    return {"subject.p300_uv": norm.ppf(fmean(PUBLISHED_AUC)) / norm.ppf(auc)}
 
 
 def fit(sizes: Sizes, factors: Callable[[Sizes, Sequence[int]], Sizes]) -> Sizes:

@@ -3,7 +3,7 @@
 python scripts/fit_windows.py [ssvep] [motor-imagery]
 
 For each, it runs the published decoder on the same people at a few values, and prints where a line
-through these meets the source's mean. That value goes into sim/paradigms/*/settings.py. No default
+through these meets the source's mean. That value goes into paradigms/*/subject.py. No default
 decoder plays a part, and `somatwin validate` uses other people.
 """
 
@@ -14,8 +14,9 @@ from statistics import fmean
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from somatwin.studies.validation.cohorts import FIT_SEEDS
-from somatwin.studies.validation.paradigms import motor_imagery, ssvep
+from somatwin.paradigms.motor_imagery import validation as imagery
+from somatwin.paradigms.ssvep import validation as ssvep
+from somatwin.studies.validating import FIT_SEEDS
 
 
 def ssvep_accuracy(amplitude_uv: float) -> float:
@@ -27,8 +28,8 @@ def ssvep_accuracy(amplitude_uv: float) -> float:
 
 def imagery_error(depth_db: float) -> float:
     overrides = {"subject.imagery.depth_db": depth_db}
-    people = [motor_imagery.measure(seed, overrides) for seed in FIT_SEEDS[:24]]
-    rules = motor_imagery.PUBLISHED_ERROR_PERCENT
+    people = [imagery.measure(seed, overrides) for seed in FIT_SEEDS[:24]]
+    rules = imagery.PUBLISHED_ERROR_PERCENT
     return 100 * fmean(1 - person[rule].accuracy for person in people for rule in rules)
 
 
@@ -47,5 +48,5 @@ if __name__ == "__main__":
             goal = fmean(ssvep.PUBLISHED_PERCENT.values())
             fit("subject.responses.amplitude_uv", (1.8, 2.5), ssvep_accuracy, goal)
         if "motor-imagery" in wanted:
-            goal = fmean(motor_imagery.PUBLISHED_ERROR_PERCENT.values())
+            goal = fmean(imagery.PUBLISHED_ERROR_PERCENT.values())
             fit("subject.imagery.depth_db", (2, 3, 4.5), imagery_error, goal)

@@ -20,18 +20,24 @@ from typer.testing import CliRunner
 
 import somatwin
 from somatwin.cli import app
-from somatwin.config import custom_decoders, layers
-from somatwin.config.keys import walk
-from somatwin.config.parts import paradigms_in
-from somatwin.config.scenario import scenario_class
-from somatwin.drivers.devices.plugins import ROLES, load_driver
+from somatwin.config import custom_decoders, document
+from somatwin.config import paradigm as paradigms
+from somatwin.config.validation import walk
+from somatwin.drivers.devices.base import ROLES, BySite, load_driver
 from somatwin.drivers.run_folder import model_file, writer
-from somatwin.sim.emulators.server import Addresses
-from somatwin.studies.sweeps import journal
+from somatwin.hardware import emulator_process
+from somatwin.studies.sweeps import sweeping
 from somatwin.testing import plugin
 
 PINNED = Path(__file__).parents[1] / "tests" / "fixtures" / "public-surface.txt"
-MODULES = ("somatwin", "somatwin.testing", "somatwin.messages", "somatwin.drivers")
+MODULES = (
+    "somatwin",
+    "somatwin.testing",
+    "somatwin.messages",
+    "somatwin.drivers",
+    "somatwin.emulators",
+    "somatwin.paradigms.api",
+)
 RESULTS = {
     "run": somatwin.RunResult,
     "replay": somatwin.ReplayResult,
@@ -40,19 +46,19 @@ RESULTS = {
     "analyze --paradigm tactile": somatwin.TactileResult,
     "analyze (spellers)": somatwin.SpellingResult,
     "analyze (ssvep, motor-imagery)": somatwin.WindowResult,
+    "analyze (a plugin)": somatwin.HeldOutResult,
     "inspect": somatwin.InspectResult,
     "export": somatwin.ExportResult,
     "fit": somatwin.FitResult,
     "validate": somatwin.ValidationResult,
     "stress": somatwin.StressResult,
     "rig check": somatwin.RigCheckResult,
-    "rig emulate": Addresses,
 }
 FORMATS = {
-    "scenario and rig files": layers.FORMAT_VERSION,
+    "scenario and rig files": document.FORMAT_VERSION,
     "run folder": writer.FORMAT_VERSION,
     "model": model_file.FORMAT_VERSION,
-    "sweep folder": journal.FORMAT_VERSION,
+    "sweep folder": sweeping.FORMAT_VERSION,
 }
 _DRIVERS = {"stimulator": ["motimove"], "amplifier": ["gusbamp", "lsl"]}
 # Of these, the other methods and attributes serve somatwin itself.
@@ -62,6 +68,8 @@ _ONLY = {
     "Check": [],
     "DriverContract": ["RIG"],
     "Train": [],
+    "Bench": ["listeners", "montage", "rate_hz", "stimulate"],
+    "Paradigm": ["name", "description", "settings", "task", "subject", "folder", "texts"],
 }
 
 
@@ -91,6 +99,8 @@ def _usage(argument: Any) -> str:
 def printed_keys() -> dict[str, list[str]]:
     """For each command, with a dot before each key of an inner object."""
     keys = {name: list(_json_keys(kind)) for name, kind in RESULTS.items()}
+    emulators = emulator_process.installed_emulators().values()
+    keys["rig emulate"] = ["port", *(name for kind in emulators for name in kind.DRIVER_KEYS)]
     for name in ("scenarios", "rig list"):
         keys[name] = list(json.loads(CliRunner().invoke(app, [*name.split(), "--json"]).stdout))
     return keys
@@ -121,6 +131,8 @@ def _python() -> Iterator[str]:
     for module in MODULES:
         for name, thing in names_in(module).items():
             yield f"python {module}.{name}"
+            if module == "somatwin.paradigms.api" and name != "Paradigm":
+                continue  # examples/ holds these to their use
             parts = _class_parts(thing) if inspect.isclass(thing) else _arguments(thing)
             yield from (f"python {module}.{name}{part}" for part in parts)
 
@@ -166,14 +178,19 @@ def _command_line() -> Iterator[str]:
 
 
 def _files() -> Iterator[str]:
-    for paradigm in paradigms_in("somatwin.config.paradigms"):
-        yield from (f"scenario {paradigm}: {key}" for key in _keys(scenario_class(paradigm, "")))
+    for paradigm in paradigms.working_paradigms():
+        yield from (f"scenario {paradigm.name}: {key}" for key in _keys(paradigm.settings))
+    for key, section in somatwin.load_rig("emulated").stimulator:
+        if isinstance(section, BySite):
+            owners = ["rig motimove", *["rig"] * (key in ROLES["stimulator"].model_fields)]
+            yield from (f"{rig}: stimulator.{key}.{site}" for rig in owners for site, _ in section)
     yield from (f"rig: {key}" for key in _keys(somatwin.Rig))
     for role in ROLES:
         yield f"entry point somatwin.{role}s"
         for name in _DRIVERS[role]:
             yield from (f"rig {name}: {role}.{key}" for key in _keys(load_driver(role, name, "")))
-    yield f"entry point {custom_decoders.GROUP}"
+    for module in (custom_decoders, paradigms, emulator_process):
+        yield f"entry point {module.GROUP}"
     yield from (f"built-in scenario {name}" for name in somatwin.list_scenarios())
     yield from (f"built-in rig {name}" for name in somatwin.list_rigs())
     for name, version in FORMATS.items():

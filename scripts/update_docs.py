@@ -15,12 +15,14 @@ from typing import Any
 
 import public_surface
 
-from somatwin.config.keys import allowed, section_of, walk
-from somatwin.config.scenario import scenario_class
+from somatwin.config.paradigm import find_paradigm
+from somatwin.config.validation import allowed, section_of, walk
 from somatwin.core.session.states import PHASES, STEPS
-from somatwin.sim.fitted import FITTED
+from somatwin.paradigms.tactile import published
+from somatwin.sim import settings
 
 DOCS = Path(__file__).parents[1] / "docs"
+FITTED = settings.FITTED | published.FITTED
 _PART = re.compile(r"(<!-- generated: ([\w -]+) -->\n).*?(<!-- end -->)", re.DOTALL)
 _HEADER = ("| Key | Default | Allowed | Meaning |", "| --- | --- | --- | --- |")
 
@@ -53,8 +55,8 @@ def own_keys(paradigm: str) -> Iterator[str]:
 
 
 def _key_rows(paradigm: str) -> Iterator[tuple[str, str]]:
-    kind = scenario_class(paradigm, "")
-    defaults = kind().model_dump(mode="json")
+    kind = find_paradigm(paradigm).settings
+    defaults = kind(paradigm=paradigm).model_dump(mode="json")
     for path, field in walk(kind):
         is_list = len(path) > 1 and isinstance(reduce(_item, path[:-1], defaults), list)
         value = None if is_list else reduce(_item, path, defaults)

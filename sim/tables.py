@@ -10,7 +10,7 @@ from somatwin.core.arrays import Floats
 
 
 def read_rows(package: str, name: str) -> list[dict[str, str]]:
-    text = files(package).joinpath(name).read_text(encoding="utf-8")
+    text = files(package).joinpath(*name.split("/")).read_text(encoding="utf-8")
     return list(csv.DictReader(text.splitlines()))
 
 
@@ -20,3 +20,7 @@ def read_cells(package: str, name: str, column: str, axes: Mapping[str, Sequence
     for row in read_rows(package, name):
         cells[tuple(labels.index(row[axis]) for axis, labels in axes.items())] = float(row[column])
     return cells
+
+
+def read_settings(package: str, name: str) -> dict[str, float]:
+    return {row["key"]: float(row["value"]) for row in read_rows(package, name)}

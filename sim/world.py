@@ -6,16 +6,23 @@ from typing import assert_never
 
 import simpy
 
-from somatwin.core import messages
 from somatwin.core.errors import UnsafePulseError
-from somatwin.core.messages import Action, Command, Input, Observer, Operator, OperatorAction
 from somatwin.core.seeding import random_stream, seed_of_visit
+from somatwin.core.session import messages
+from somatwin.core.session.messages import (
+    Action,
+    Command,
+    Input,
+    Observer,
+    Operator,
+    OperatorAction,
+)
 from somatwin.core.session.session import Session
 from somatwin.core.units import ns_from_ms, ns_from_s
-from somatwin.sim.amplifier import Amplifier
-from somatwin.sim.person.person import Person
+from somatwin.sim.devices.amplifier import Amplifier
+from somatwin.sim.devices.stimulator import REPLY_MS, Stimulator
 from somatwin.sim.settings import WorldSettings
-from somatwin.sim.stimulator import REPLY_MS, Stimulator
+from somatwin.sim.subject.subject import Subject
 from somatwin.sim.truth import DeliveredStimulus
 
 _Process = Generator[simpy.Event, None, None]
@@ -34,15 +41,15 @@ class World:
         self,
         settings: WorldSettings,
         session: Session,
-        person: Person,
+        subject: Subject,
         seed: int,
         *,
         hold_s: float = 10,
     ) -> None:
-        self.person, self.truth, montage = person, person.truth, session.paradigm.montage
+        self.subject, self.truth, montage = subject, subject.truth, session.task.montage
         today = seed_of_visit(seed, settings.subject.visit)
         self.stimulator = Stimulator(settings.stimulator, settings.rig_spec(), today)
-        self.amplifier = Amplifier(settings.amplifier, montage, self.person.read, today)
+        self.amplifier = Amplifier(settings.amplifier, montage, self.subject.read, today)
         self.settings = settings
         self._script = settings.operator
         self._host_rng = random_stream(today, "host")
@@ -134,14 +141,14 @@ class World:
             case messages.Stimulate():
                 self._stimulate(command)
             case messages.Present(stimulus_id, cue):
-                notice = partial(self.person.notice, cue)
+                notice = partial(self.subject.notice, cue)
                 self._deliver(stimulus_id, self.stimulator.draw_fate().latency_ms, notice)
             case messages.Arm() | messages.Disarm():
                 self.stimulator.armed = isinstance(command, messages.Arm)
             case messages.Show():
-                self.person.target = command.target
+                self.subject.target = command.target
             case messages.Train():
-                self.person.end_calibration(self.amplifier.clock.index_at(self.now_ns))
+                self.subject.end_calibration(self.amplifier.clock.index_at(self.now_ns))
                 self._after(
                     ns_from_s(self._script.training_s),
                     lambda: self._send_after_samples(command.answer(lambda: self.now_ns)),
@@ -172,7 +179,7 @@ class World:
         except UnsafePulseError as error:
             self._fail(str(error))
             return
-        feel = partial(self.person.feel, command.pulse)
+        feel = partial(self.subject.feel, command.pulse)
         self._deliver(command.stimulus_id, fate.latency_ms, feel)
         if fate.replied:
             reply = messages.Reply(self.now_ns + ns_from_ms(REPLY_MS), command.stimulus_id)

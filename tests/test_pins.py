@@ -11,9 +11,10 @@ import numpy as np
 import pytest
 
 import somatwin
+from somatwin.config.paradigm import make_task
 from somatwin.core.signal.epochs import EpochMaker
 from somatwin.messages import Samples
-from somatwin.studies.saved_model import SavedModel
+from somatwin.runner.saved_model import SavedModel
 
 FIXTURES = Path(__file__).parent / "fixtures"
 SCENARIO_PINS, MODEL_PINS = FIXTURES / "scenario-pins.json", FIXTURES / "format-1" / "scores.json"
@@ -46,7 +47,7 @@ def model_pin(path):
     """What the model makes of three trials of noise, which a fixed rule stands in for."""
     saved = SavedModel.open(path)
     scenario = saved.scenario_for(somatwin.load_scenario(path.with_name("scenario.yaml")), {})
-    task = scenario.make_paradigm(0)
+    task = make_task(scenario, 0)
     model = saved.fitted_to(task)
     times = len(EpochMaker(task.processing, task.montage, task.rig.rate_hz).times_ms)
     shape = (3, scenario.max_trial_stimuli, len(task.montage.eeg_channels), times)
@@ -62,6 +63,7 @@ def model_pin(path):
 
 
 @pytest.mark.parametrize("name", somatwin.list_scenarios())
+@pytest.mark.slow
 def test_a_built_in_scenario_gives_the_same_signal_and_decisions(name):
     pinned, found = json.loads(SCENARIO_PINS.read_text("utf-8"))[name], scenario_pin(name)
     assert found["digest"] == pinned["digest"]

@@ -2,6 +2,7 @@
 
 import json
 
+import pytest
 from sklearn.linear_model import LogisticRegression
 
 import somatwin
@@ -10,6 +11,7 @@ from somatwin.messages import Record, Stimulate, Trial
 from somatwin.testing import EmulatedRig, invariants
 
 
+@pytest.mark.slow
 def test_it_runs_replays_analyses_and_exports(tmp_path):
     sites, trials = set(), []
 

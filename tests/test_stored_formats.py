@@ -51,6 +51,7 @@ def test_its_scenario_and_model_serve_a_new_test(run):
 
 
 @pytest.mark.parametrize("model", sorted(FORMAT_1.glob("[!r]*/*.npz")), ids=short_name)
+@pytest.mark.slow
 def test_a_model_of_every_decoder_serves_a_new_test(model):
     result = somatwin.run(model.with_name("scenario.yaml"), overrides=NEW_TEST, model=model)
     assert result.decoder == model.stem

@@ -6,20 +6,10 @@ from typing import Annotated
 
 import typer
 
-from somatwin.cli import (
-    analyze,
-    console,
-    export,
-    fit,
-    inspect,
-    replay,
-    rig,
-    run,
-    scenarios,
-    stress,
-    sweep,
-    validate,
-)
+from somatwin.cli import rig
+from somatwin.cli.recordings import analyze, export, fit, inspect
+from somatwin.cli.sessions import console, replay, run, scenarios
+from somatwin.cli.studies import stress, sweep, validate
 from somatwin.core.errors import InputError, SomatwinError
 
 app = typer.Typer(
@@ -29,18 +19,18 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,  # Rich's help is slower, and shows a flag as if it took a value
 )
-app.command()(run.run)
-app.command()(scenarios.scenarios)
-app.command()(sweep.sweep)
-app.command()(validate.validate)
-app.command()(stress.stress)
-app.command()(analyze.analyze)
-app.command()(inspect.inspect)
-app.command()(replay.replay)
-app.command()(export.export)
+app.command()(run)
+app.command()(scenarios)
+app.command()(sweep)
+app.command()(validate)
+app.command()(stress)
+app.command()(analyze)
+app.command()(inspect)
+app.command()(replay)
+app.command()(export)
 app.add_typer(rig.app, name="rig")
-app.command()(fit.fit)
-app.command()(console.console)
+app.command()(fit)
+app.command()(console)
 
 
 def _print_version(wanted: bool) -> None:

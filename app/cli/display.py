@@ -4,6 +4,7 @@ import signal
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich.console import Console, Group
 from rich.padding import Padding
@@ -12,11 +13,12 @@ from rich.text import Text
 
 from somatwin.core.errors import RunError
 from somatwin.core.progress import Progress
-from somatwin.studies.checks import Check, Status
-from somatwin.wording import Line
+from somatwin.report.formatting import Line
 
+if TYPE_CHECKING:
+    from somatwin.report.results import Check
 _WIDTH_FOR_NOTES = 110
-_STATUS_STYLES = {Status.PASS: "green", Status.FAIL: "bold red", Status.SKIPPED: "dim"}
+_STATUS_STYLES = {"pass": "green", "fail": "bold red", "skipped": "dim"}
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -47,7 +49,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str
     console().print(Text(f"\n{title}" if title else "", style="bold"), table)
 
 
-def print_checks(title: str, checks: Sequence[Check]) -> None:
+def print_checks(title: str, checks: Sequence["Check"]) -> None:
     published = ["Published"] if any(check.published is not None for check in checks) else []
     beside = console().width >= _WIDTH_FOR_NOTES
     header = ("Check", "", *published, "Measured", "Limit", *([""] if beside else []))

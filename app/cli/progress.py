@@ -14,9 +14,8 @@ from rich.progress import (
 
 from somatwin.cli.display import console
 from somatwin.core.events import BlockEnd, Outcome, Phase, PhaseChange, Trial
-from somatwin.core.messages import Command, Input, Record, Screen, Show
-from somatwin.core.paradigms.study import StudyProtocol
-from somatwin.core.paradigms.tactile.montage import SITES
+from somatwin.core.session.messages import Command, Input, Record, Screen, Show
+from somatwin.core.task.settings import StudyProtocol
 
 # A terminal that is paused, or has text selected, blocks whoever prints.
 _PRINTER = ThreadPoolExecutor(1)
@@ -72,16 +71,16 @@ class SessionProgress:
                     self._bars.advance(self._tasks[Phase.TEST])
 
 
-def print_cues(message: Input, commands: Sequence[Command]) -> None:
-    """An observer that gives the operator what to tell the participant."""
+def print_cues(sites: Sequence[str], message: Input, commands: Sequence[Command]) -> None:
+    """With the sites, an observer that gives the operator what to tell the participant."""
     for command in commands:
         match command:
             case Show(Screen.COUNTDOWN, int(target)):
-                cue = f"Attend to the {SITES[target]} site."
+                cue = f"Attend to the {sites[target]} site."
             case Record(BlockEnd(target_stimuli=count)):
                 cue = f"  It got {count} pulses."
             case Record(Trial(choice=choice)):
-                cue = f"  Decision: {'none' if choice is None else SITES[choice]}."
+                cue = f"  Decision: {'none' if choice is None else sites[choice]}."
             case _:
                 continue
         _PRINTER.submit(print, cue, file=sys.stderr)

@@ -4,7 +4,6 @@ import json
 import time
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,8 +17,8 @@ from somatwin.core.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from somatwin.config.rig import Rig
-    from somatwin.core.messages import Command, Input
-    from somatwin.sim.emulators.motimove import Frame
+    from somatwin.core.session.messages import Command, Input
+    from somatwin.sim.emulators.server import Received
 
 app = typer.Typer(help="List, check and emulate rigs.", no_args_is_help=True)
 
@@ -43,8 +42,8 @@ def list_(
         return
     if settings:
         raise InputError("--set needs the name of the rig to change.")
+    from somatwin.drivers.devices.base import installed_drivers
     from somatwin.drivers.devices.motimove.driver import serial_ports
-    from somatwin.drivers.devices.plugins import installed_drivers
 
     rigs, ports = somatwin.list_rigs(), serial_ports()
     drivers = installed_drivers()
@@ -72,7 +71,7 @@ def check(
 ) -> None:
     """Measure a rig on a dummy load, never on a person. A pass clears it for sessions."""
     from somatwin.cli.progress import progress_bars
-    from somatwin.core.messages import Stimulate
+    from somatwin.core.session.messages import Stimulate
 
     overrides = parse_overrides(settings)
     with progress_bars() as bars:
@@ -107,32 +106,37 @@ def emulate(
     as_json: AsJson = False,
 ) -> None:
     """Serve the emulators on this computer until Ctrl-C. Each frame that they get is printed."""
-    from somatwin.drivers.realtime.signals import stop_requests
-    from somatwin.studies.rigs import emulation
-    from somatwin.studies.rigs.emulator_process import serve
+    from somatwin.drivers.realtime.process import stop_requests
+
+    pass
+    from somatwin.hardware import connection
+    from somatwin.hardware.emulator_process import dedicate_process, installed_emulators, serve
 
     loaded = somatwin.load_rig(rig, parse_overrides(settings))
-    if not emulation.needs_emulators(loaded):
+    if not (wanted := connection.emulators_of(loaded)):
         raise InputError(f"{rig} has no emulated device. Give a rig that extends emulated.")
-    setup = emulation.dummy_setup(loaded)
-    if not dummy_load:
-        setup = setup.model_copy(update={"load": "person"})
-    lsl = emulation.streams_over_lsl(loaded)
-    with stop_requests() as stop_wanted, closing(serve(setup, lsl, _print_frame)) as emulators:
-        addresses = emulators.addresses
+    if dummy_load:
+        setup = connection.dummy_setup(loaded)
+    else:
+        rate = {"amplifier.rate_hz": loaded.amplifier.rate_hz}
+        scenario = somatwin.load_scenario(loaded.check.scenario, rate)
+        setup = connection.person_setup(loaded, scenario, seed=0)
+    dedicate_process()
+    with stop_requests() as stop_wanted, closing(serve(setup, wanted, _print_frame)) as emulators:
+        port, served, kinds = emulators.port, emulators.addresses, installed_emulators().values()
         if out is not None:
-            _write_served_rig(loaded, addresses.port, out)
+            _write_served_rig(loaded, port, out)
         if as_json:
-            print(json.dumps(asdict(addresses)), flush=True)
+            addresses = {name: served.get(name) for kind in kinds for name in kind.DRIVER_KEYS}
+            print(json.dumps({"port": port, **addresses}), flush=True)
         else:
             rows = {
-                "MOTIMOVE": f"{addresses.motimove_url}, for pyserial's serial_for_url",
-                "g.USBamp": f"import pygds with {addresses.pygds_folder} on PYTHONPATH",
-                "LSL stream": addresses.lsl_stream or "none: serve emulated-lsl for one",
-                "somatwin": f"--rig {out}"
-                if out
-                else f"emulator.port: {addresses.port} in the rig",
+                kind.TITLE: kind.USAGE.format(**served)
+                if kind.DRIVER_KEYS.keys() <= served.keys()
+                else "none: serve a rig that has one"
+                for kind in kinds
             }
+            rows["somatwin"] = f"--rig {out}" if out else f"emulator.port: {port} in the rig"
             _print_sections({"Serving until Ctrl-C": rows})
         while not stop_wanted():
             time.sleep(0.1)
@@ -146,7 +150,7 @@ def _write_served_rig(rig: "Rig", port: int, path: Path) -> None:
         raise InputError(f"--out {path}: {error.strerror}. Give the name of a new file.") from error
 
 
-def _print_frame(frame: "Frame") -> None:
+def _print_frame(frame: "Received") -> None:
     typer.echo(f"{time.strftime('%H:%M:%S')}  {frame.meaning}", err=True)
 
 

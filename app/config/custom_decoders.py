@@ -11,8 +11,8 @@ from functools import partial
 from typing import Any, Protocol
 
 from somatwin.core.errors import InputError
-from somatwin.core.paradigms.study import CustomKind
-from somatwin.drivers.entry_points import installed, load_installed
+from somatwin.core.task.settings import CustomKind
+from somatwin.drivers.libraries import installed, load_installed
 
 GROUP = "somatwin.decoders"
 KIND_KEY = "decoder.kind"

@@ -4,21 +4,26 @@ import hashlib
 import json
 from collections.abc import Mapping
 from functools import cache
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import yaml
 from pydantic import Field, SerializeAsAny, create_model, model_validator
 
-from somatwin.config.document import Document, single_setting
-from somatwin.config.layers import FORMAT_VERSION, Shelf, Source
-from somatwin.config.paradigms.tactile import TactileScenario, tactile_only
+from somatwin.config.document import FORMAT_VERSION, Document, Shelf, Source, single_setting
+from somatwin.config.legacy import DEFAULT_SCENARIO
+from somatwin.config.loading import load_scenario
 from somatwin.config.scenario import Scenario
 from somatwin.config.validation import validate
 from somatwin.core.errors import InputError
-from somatwin.core.paradigms.tactile.montage import Side
 from somatwin.core.settings import ConflictError, Settings, as_listed
-from somatwin.drivers.devices.base import AmplifierDriver, Driver, StimulatorDriver
-from somatwin.drivers.devices.plugins import ROLES, installed_drivers, load_driver
+from somatwin.drivers.devices.base import (
+    ROLES,
+    AmplifierDriver,
+    Driver,
+    StimulatorDriver,
+    installed_drivers,
+    load_driver,
+)
 from somatwin.sim.emulators.settings import EmulatorSettings
 from somatwin.sim.settings import WorldSettings
 
@@ -38,7 +43,7 @@ class CheckSettings(Settings):
     """Over both sites."""
     quiet_s: float = Field(3, ge=1, le=600)
     """How long noise is measured."""
-    arm: Side = "right"
+    arm: Literal["right", "left"] = "right"
     """Whose montage is checked."""
     range_mv: float = Field(250, gt=0)
     """Where the amplifier's inputs saturate."""
@@ -55,6 +60,11 @@ class CheckSettings(Settings):
     max_missed_share: float = Field(0.02, ge=0, le=0.25)
     """Of pulses, and of replies."""
     max_interval_error_ms: float = Field(30, gt=0)
+
+    @property
+    def scenario(self) -> Scenario:
+        """Whose montage is checked, and whose person the emulators begin with."""
+        return load_scenario(DEFAULT_SCENARIO, {"protocol.arm": self.arm})
 
 
 class Metadata(Settings):
@@ -160,7 +170,7 @@ def load_amplifier_rig(rig: Source, overrides: Mapping[str, Any]) -> AmplifierRi
     return loaded
 
 
-def scenario_on_rig(scenario: Scenario, rig: Rig, overridden: Mapping[str, Any]) -> TactileScenario:
+def scenario_on_rig(scenario: Scenario, rig: Rig, overridden: Mapping[str, Any]) -> Scenario:
     """The scenario with the rig's pulses, limits and rate in place of the simulator's."""
     for key, value in overridden.items():
         for path in map(".".join, single_setting(key, value, "").places):
@@ -168,12 +178,21 @@ def scenario_on_rig(scenario: Scenario, rig: Rig, overridden: Mapping[str, Any])
                 raise InputError(f"--set {key}: with a rig, {path} is set in the rig's file.")
         if key.partition(".")[0] in WorldSettings.model_fields and rig.stimulator.is_real:
             raise InputError(f"--set {key}: that describes the simulator, and this rig is real.")
-    purpose = "outside `somatwin console`, which has a screen, --rig"
-    document, values = Document(tactile_only(scenario, purpose).model_dump()), rig.model_dump()
+    if not (sites := sorted(scenario.rig_spec().pulses)):
+        raise InputError(
+            "outside `somatwin console`, which has a screen, --rig is for a paradigm with pulses, "
+            f"not {scenario.paradigm}."
+        )
+    if sites != (outputs := list(rig.stimulator.pulses)):
+        raise InputError(
+            f"the rig's stimulator.amplitude_ma names {', '.join(outputs)}, but the scenario's "
+            f"sites are {', '.join(sites)}."
+        )
+    document, values = Document(scenario.model_dump()), rig.model_dump()
     for key in _SHARED_WITH_SCENARIO:
         section, name = key.split(".")
         document = document.overlaid(single_setting(key, values[section][name], f"the rig's {key}"))
-    return validate(TactileScenario, document, "the scenario on this rig")
+    return validate(type(scenario), document, "the scenario on this rig")
 
 
 @cache  # making a class takes far longer than reading a rig

@@ -1,46 +1,39 @@
 """A scenario: the study to run, and the simulated world to run it in."""
 
-import os
-from abc import abstractmethod
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Hashable, Mapping
 from typing import Any, ClassVar, Self
 
 import yaml
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from somatwin.config.custom_decoders import KIND_KEY, as_kind
-from somatwin.config.document import Document
-from somatwin.config.expectations import Expectations
-from somatwin.config.layers import FORMAT_VERSION, Shelf, Source
-from somatwin.config.parts import paradigm_part, paradigms_in
-from somatwin.config.validation import validate
+from somatwin.config.document import FORMAT_VERSION
 from somatwin.core.errors import InputError
 from somatwin.core.events import Phase
-from somatwin.core.paradigms.base import Paradigm
-from somatwin.core.paradigms.study import Study
-from somatwin.core.progress import Progress, unreported
-from somatwin.core.rig import Montage
-from somatwin.core.settings import ConflictError, Settings, as_listed
-from somatwin.sim.person.person import Person
+from somatwin.core.settings import ConflictError, Settings
+from somatwin.core.task.settings import Study
+from somatwin.sim.head.scalp import POSITIONS_CM
 from somatwin.sim.settings import WorldSettings
 
-DEFAULT_SCENARIO = "tactile-online"
-DEFAULT_PARADIGM = "tactile"
 # The calibration's epochs all stay in memory. A test keeps none, and most trials end early.
 MAX_STIMULI_BEFORE_TEST, MAX_TEST_STIMULI = 1_000_000, 10_000_000
-_PARADIGMS = "somatwin.config.paradigms"
-_SHELF = Shelf("scenario", "somatwin.scenarios")
 
 
-class _Heading(Settings):
-    description: str = ""
-    """One line for listings and reports."""
-    paradigm: str = DEFAULT_PARADIGM
-    """The kind of BCI, which settles what other keys there are."""
+_SHARED_NOISE = (
+    "the background is a recording, which repeats when it runs out. Trials and seeds may share "
+    "noise, and then intervals are too narrow"
+)
 
 
-class Scenario(WorldSettings, Study, _Heading):
+class Expectations(Settings):
+    min_accuracy: float | None = Field(None, ge=0, le=1)
+    """`run` fails below this `accuracy`."""
+    min_itr_wolpaw: float | None = Field(None, ge=0)
+    """`run` fails below this many bit/min."""
+    max_rejected_share: float | None = Field(None, ge=0, le=1)
+    """`run` fails if a larger share of all stimuli is rejected."""
+
+
+class Scenario(WorldSettings, Study):
     """All settings of a run, validated. docs/scenario-keys.md lists them."""
 
     PATH_KEYS: ClassVar[tuple[str, ...]] = ()
@@ -48,12 +41,33 @@ class Scenario(WorldSettings, Study, _Heading):
 
     expect: Expectations = Expectations()
 
-    @abstractmethod
-    def make_paradigm(self, seed: int, progress: Progress = unreported) -> Paradigm:
-        """`progress` is told of the training."""
+    @property
+    def recorded_noise(self) -> Hashable | None:
+        """The recording that the simulated person's noise comes from, if it does."""
+        return None
 
-    @abstractmethod
-    def make_person(self, montage: Montage, seed: int) -> Person: ...
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What any figure from this scenario must be read with."""
+        return (_SHARED_NOISE,) if self.recorded_noise else ()
+
+    @model_validator(mode="after")
+    def _head_has_the_channels(self) -> Self:
+        channels, key = self.montage.channels, self.MONTAGE_KEY
+        if not 0 < len(set(channels)) == len(channels):
+            raise ConflictError(
+                f"the channels are [{', '.join(channels)}]",
+                fix=f"Name at least one in {key}, and each once",
+                keys=(key,),
+            )
+        on_head = {*POSITIONS_CM, self.montage.artifact_channel}
+        if unknown := [name for name in channels if name not in on_head]:
+            raise ConflictError(
+                f"the simulated head has no electrode {unknown[0]}",
+                fix=f"Spell {key} as in the 10-10 system, such as Cz, FC3 or POz",
+                keys=(key,),
+            )
+        return self
 
     @model_validator(mode="after")
     def _bands_fit_rate(self) -> Self:
@@ -112,54 +126,3 @@ _Dumper.add_representer(list, _Dumper.represent_list)
 
 def as_yaml(values: Mapping[str, Any]) -> str:
     return yaml.dump(values, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
-
-
-def scenario_name(scenario: Scenario | Source) -> str:
-    return "custom" if isinstance(scenario, Scenario) else Path(scenario).stem
-
-
-def list_scenarios() -> dict[str, str]:
-    """The built-in scenarios' names and descriptions, the default first."""
-    names = sorted(_SHELF.names(), key=lambda name: name != DEFAULT_SCENARIO)
-    return {name: load_scenario(name).description for name in names}
-
-
-def load_scenario(
-    scenario: Scenario | Source = DEFAULT_SCENARIO, overrides: Mapping[str, Any] | None = None
-) -> Scenario:
-    """Resolve a built-in name, a YAML file or a scenario; raises `InputError` if it is wrong.
-
-    `overrides` maps dotted keys to values, as in `{"protocol.test.trials": 40}`.
-    """
-    if isinstance(scenario, Scenario):
-        document, source = Document(scenario.model_dump()), "scenario"
-    else:
-        document, source = _SHELF.load(scenario), str(scenario)
-    document = document.overridden(overrides or {})
-    paradigm = document.values.get("paradigm", DEFAULT_PARADIGM)
-    if (listed := as_listed(paradigm, paradigms_in(_PARADIGMS))) != paradigm:
-        paradigm, document = listed, document.replacing("paradigm", listed)
-    kind = scenario_class(paradigm, document.place(("paradigm",)) or source)
-    for key in kind.PATH_KEYS:
-        document = _with_absolute_path(document, key)
-    if (decoder := document.get(KIND_KEY)) is not None:
-        document = document.replacing(KIND_KEY, as_kind(decoder))
-    return validate(kind, document, source)
-
-
-def scenario_class(paradigm: Any, place: str) -> type[Scenario]:
-    if paradigm not in (known := paradigms_in(_PARADIGMS)):
-        raise InputError(
-            f"{place}: paradigm is {paradigm!r}, but must be one of {', '.join(known)}."
-        )
-    kind: type[Scenario] = paradigm_part(_PARADIGMS, paradigm).SCENARIO
-    return kind
-
-
-def _with_absolute_path(document: Document, path_key: str) -> Document:
-    """The file is not opened here, so a run folder's scenario loads without it."""
-    if not isinstance(value := document.get(path_key), str):
-        return document
-    file, in_file, _ = document.places.get(tuple(path_key.split(".")), "").rpartition(", line ")
-    path = (Path(file).parent if in_file else Path()) / value
-    return document.replacing(path_key, os.path.realpath(path))

@@ -2,21 +2,82 @@
 
 import re
 import reprlib
+from collections.abc import Iterator
 from difflib import get_close_matches
-from typing import Any, Literal, TypeVar, get_args, get_origin
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from somatwin.config.custom_decoders import KIND_KEY, installed_kinds
-from somatwin.config.document import Document, KeyPath
-from somatwin.config.keys import allowed, walk
-from somatwin.config.yaml_reader import odd_space_hint
+from somatwin.config.document import Document, KeyPath, odd_space_hint
 from somatwin.core.errors import ConflictingInputError, InputError
 from somatwin.core.settings import ConflictError
 
+_KINDS = {
+    int: "a whole number",
+    float: "a number",
+    bool: "true or false",
+    str: "text",
+    NoneType: "null",
+}
+_BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+
 _Model = TypeVar("_Model", bound=BaseModel)
+
+
+def walk(model: type[BaseModel], above: KeyPath = ()) -> Iterator[tuple[KeyPath, FieldInfo]]:
+    """Every key, sections included. A list's items stand under the list's own path."""
+    for name, field in model.model_fields.items():
+        if field.exclude:  # derived from other keys
+            continue
+        yield (*above, name), field
+        if section := section_of(field.annotation):
+            yield from walk(section, (*above, name))
+
+
+def section_of(annotation: Any) -> type[BaseModel] | None:
+    for kind in (annotation, *get_args(annotation)):
+        if get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, BaseModel):
+            return kind
+    return None
+
+
+def allowed(field: FieldInfo) -> str:
+    """For example "a number, above 0 and at most 60000"."""
+    bounds = " and ".join(
+        f"{words} {getattr(constraint, name):.10g}"
+        for constraint in field.metadata
+        for name, words in _BOUNDS.items()
+        if hasattr(constraint, name)
+    )
+    return ", ".join(filter(None, [_kind(field.annotation), bounds]))
+
+
+def _kind(annotation: Any) -> str:
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        return allowed(FieldInfo.from_annotation(annotation))
+    if origin is Literal:
+        return "one of " + ", ".join(map(str, arguments))
+    if origin in (Union, UnionType):
+        return " or ".join(map(_kind, arguments))
+    if origin is tuple:
+        return f"a list, each item {_kind(arguments[0])}"
+    if origin is dict:
+        return f"a section of names, each with {_kind(arguments[1])}"
+    if section := section_of(annotation):
+        if section.model_config.get("extra") == "allow":
+            return _kind(_as_dict(section))
+        return "a section with the keys " + ", ".join(section.model_fields)
+    return _KINDS.get(annotation, "a section")
+
+
+def _as_dict(annotation: Any) -> Any:
+    """A section whose keys are the user's own names is described as the dictionary that it is."""
+    return getattr(annotation, "__annotations__", {}).get("__pydantic_extra__", annotation)
 
 
 def validate(model: type[_Model], document: Document, source: str) -> _Model:
@@ -76,8 +137,8 @@ def _field_at(path: KeyPath, fields: dict[KeyPath, FieldInfo]) -> tuple[FieldInf
     """What the value must be, and how many parts at the end of `path` name a union's member."""
     length = next(n for n in range(len(path), 0, -1) if path[:n] in fields)
     field, surplus = fields[path[:length]], len(path) - length
-    if surplus and get_origin(field.annotation) is dict:
-        return FieldInfo.from_annotation(get_args(field.annotation)[1]), surplus - 1
+    if surplus and get_origin(names := _as_dict(field.annotation)) is dict:
+        return FieldInfo.from_annotation(get_args(names)[1]), surplus - 1
     return field, surplus
 
 

@@ -1,1 +1,1 @@
-"""The operator's console. The window only shows and asks; sessions run in the `station`."""
+"""The operator's console. The window only shows and asks; sessions run in the `backend`."""

@@ -8,12 +8,12 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QColor, QPalette
 from PySide6.QtWidgets import QApplication
 
+from somatwin.config.loading import load_scenario
 from somatwin.config.rig import rig_as_written
-from somatwin.config.scenario import load_scenario
 from somatwin.console import notices
 from somatwin.console.state import ConsoleState
 from somatwin.console.window import ConsoleWindow
-from somatwin.drivers.realtime.signals import stop_requests
+from somatwin.drivers.realtime.process import stop_requests
 
 
 def application() -> QApplication:

@@ -1,12 +1,12 @@
-"""The window's line to the station. Nothing here waits, so a station that hangs hangs alone."""
+"""The window's line to the backend. Nothing here waits, so a backend that hangs hangs alone."""
 
 from collections.abc import Iterator
 from math import inf
 from time import monotonic
 
-from somatwin.console.station.reports import Exchange, Report
-from somatwin.console.station.requests import Heartbeat, Request
-from somatwin.core.messages import Stimulate
+from somatwin.console.backend.reports import Exchange, Report
+from somatwin.console.backend.requests import Heartbeat, Request
+from somatwin.core.session.messages import Stimulate
 from somatwin.drivers.child import Child, Outbox
 
 PATIENCE_S = 2.0
@@ -20,7 +20,7 @@ _CLOSING_S = 30
 
 class Link:
     def __init__(self, patience_s: float = PATIENCE_S) -> None:
-        self._child = Child(f"{__package__}.station", patience_s)
+        self._child = Child(f"{__package__}.backend", patience_s)
         self._outbox = Outbox(self._child.send)
         self._beat_s, self._seen_ns = -inf, 0
         self._beat(monotonic())

@@ -4,12 +4,12 @@ import re
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
-from somatwin.console.station import requests
-from somatwin.console.station.reports import Ended
-from somatwin.console.station.requests import Job
+from somatwin.console.backend import requests
+from somatwin.console.backend.reports import Ended
+from somatwin.console.backend.requests import Job
 from somatwin.core.events import Phase
-from somatwin.studies.rigs.connection import STILL_LIVE
-from somatwin.studies.run_result import RunResult
+from somatwin.hardware.connection import STILL_LIVE
+from somatwin.runner.result import RunResult
 
 _BY_HAND = "Switch the stimulator off by hand."
 _NEXT = {
@@ -48,7 +48,7 @@ def with_titles(text: str, titles: Mapping[str, str]) -> str:
     )
 
 
-def station_died(status: str) -> Notice:
+def backend_died(status: str) -> Notice:
     return Notice(
         f"{_BY_HAND} The process that runs the sessions has ended with {status}, so the high "
         "voltage may still be on. What it recorded is kept. Begin again on the Set-up page.",

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from somatwin.console.station.reports import Connected, Exchange
+from somatwin.console.backend.reports import Connected, Exchange
 from somatwin.core.arrays import Floats
 from somatwin.core.events import Outcome
-from somatwin.core.messages import Record, Samples
+from somatwin.core.session.messages import Record, Samples
 from somatwin.core.signal.filters import butterworth
 from somatwin.core.signal.settings import RejectionSettings
 from somatwin.core.units import samples_from_ms

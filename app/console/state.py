@@ -5,20 +5,20 @@ from pathlib import Path
 from time import monotonic
 
 from somatwin.console import notices
+from somatwin.console.backend import reports, requests
+from somatwin.console.backend.library import Library
+from somatwin.console.backend.requests import Control, Job
+from somatwin.console.backend.training import Trained
+from somatwin.console.backend.visit import Visit, checked_id
 from somatwin.console.link import PATIENCE_S, Link
 from somatwin.console.notices import Notice
 from somatwin.console.scope import Scope
-from somatwin.console.station import reports, requests
-from somatwin.console.station.library import Library
-from somatwin.console.station.requests import Control, Job
-from somatwin.console.station.training import Trained
-from somatwin.console.station.visit import Visit, checked_id
 from somatwin.console.tally import Tally
 from somatwin.core.errors import InputError
 from somatwin.core.events import CountNote
-from somatwin.core.messages import Action
+from somatwin.core.session.messages import Action
 from somatwin.drivers.child import ChildGoneError
-from somatwin.studies.run_result import RunResult
+from somatwin.runner.result import RunResult
 
 _STOP_PATIENCE_S = 3
 
@@ -198,9 +198,9 @@ class ConsoleState:
                     listener(report)
         except ChildGoneError as error:
             self.close()
-            if old := self.amplitudes:  # the next station will know only the ceilings
+            if old := self.amplitudes:  # the next backend will know only the ceilings
                 self.amplitudes = reports.Amplitudes(old.visit, ceilings_ma=old.ceilings_ma)
-            self._end(notices.station_died(str(error)))
+            self._end(notices.backend_died(str(error)))
         overdue = self._stopped_s and monotonic() - self._stopped_s > _STOP_PATIENCE_S
         if overdue and self.tally and self.tally.now_ns and not self.tally.ended:
             self.notice = notices.STOP_UNCONFIRMED

@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from statistics import fmean, median, pstdev
 
-from somatwin.console.station.reports import Connected, Exchange
+from somatwin.console.backend.reports import Connected, Exchange
+from somatwin.core.decoding.metrics import Score, itr_wolpaw
 from somatwin.core.events import (
     BlockEnd,
     CountNote,
@@ -15,11 +16,9 @@ from somatwin.core.events import (
     Rejection,
     Trial,
 )
-from somatwin.core.messages import Record, Screen, Show, Stop
-from somatwin.core.metrics import itr_wolpaw
+from somatwin.core.session.messages import Record, Screen, Show, Stop
 from somatwin.core.units import NS_PER_S
-from somatwin.studies.scoring import Score
-from somatwin.wording import Line, percent, percent_range
+from somatwin.report.formatting import Line, percent, percent_range
 
 _REASONS = {
     Rejection.NO_ONSET: "pulse not seen",
@@ -34,7 +33,7 @@ _REASONS = {
 
 class Tally:
     def __init__(self, run: Connected) -> None:
-        self.run = run
+        self.run, self.choices = run, run.choices
         self.phase = Phase.READY
         self.working_phase = Phase.PRACTICE
         """The latest with stimuli of its own."""

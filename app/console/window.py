@@ -7,24 +7,19 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QTabWidget, QWidget
 
-from somatwin.config.paradigms.tactile import TactileScenario
-from somatwin.config.scenario import list_scenarios, load_scenario
+from somatwin.config.loading import list_scenarios, load_scenario
 from somatwin.console import notices
+from somatwin.console.backend.requests import Job
+from somatwin.console.backend.visit import sites_of, steps_of
 from somatwin.console.pages.acquisition import AcquisitionPage
 from somatwin.console.pages.devices import Devices
 from somatwin.console.pages.online import OnlinePage
-from somatwin.console.pages.page import Page
-from somatwin.console.pages.screen_choice import ScreenChoice
-from somatwin.console.pages.set_up import SetUpPage
+from somatwin.console.pages.set_up import ScreenChoice, SetUpPage
 from somatwin.console.pages.training import TrainingPage
 from somatwin.console.participant.window import ParticipantWindow
 from somatwin.console.state import ConsoleState
-from somatwin.console.station.requests import Job
-from somatwin.console.widgets.input_guard import InputGuard
-from somatwin.console.widgets.lowering import Lowering
-from somatwin.console.widgets.parts import button, choice, column, label, row, set_role
-from somatwin.console.widgets.style import STYLE_SHEET
-from somatwin.console.widgets.top_bar import TopBar
+from somatwin.console.widgets.controls import InputGuard, Lowering, Page, TopBar
+from somatwin.console.widgets.parts import STYLE_SHEET, button, choice, column, label, row, set_role
 from somatwin.core.errors import RunError, SomatwinError
 
 _POLL_MS, _FRAME_MS, _REFRESH_MS = 4, 28, 100
@@ -43,8 +38,6 @@ class ConsoleWindow(QWidget):
         self.state = state
         self.participant = ParticipantWindow(state)
         self.top_bar, self.tabs = TopBar(state), QTabWidget()
-        self.lowering = Lowering(state)
-        self.tabs.setCornerWidget(self.lowering)
         self.notice = label(role="plain")
         self.notice.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.stop_and_close = button("Stop and close", self.close_when_safe)
@@ -127,22 +120,28 @@ class ConsoleWindow(QWidget):
     def _build_pages(self, rig: str | None, root: Path) -> None:
         state, source = self.state, self.scenario_choice.currentData()
         scenario = load_scenario(source)
-        tactile = isinstance(scenario, TactileScenario)
+        sites = sites_of(scenario)
         self.scenario_choice.setToolTip(scenario.description)
         devices = Devices(source, scenario, rig, root)
         devices.changed.connect(lambda: state.choose(devices.visit()))
         screen = ScreenChoice(state, self.participant, lambda: devices.root)
-        self.set_up = SetUpPage(state, self.scenario_choice, devices, screen, has_pulses=tactile)
+        self.set_up = SetUpPage(state, self.scenario_choice, devices, screen, sites=sites)
         self.acquisition = AcquisitionPage(state, scenario, self._start)
-        self.training = TrainingPage(state, scenario if tactile else load_scenario())
+        self.training = TrainingPage(state, scenario)
         self.online = OnlinePage(state, scenario, self._start)
+        if corner := self.tabs.cornerWidget():
+            corner.deleteLater()
+        self.lowering = Lowering(state, sites)
+        self.tabs.setCornerWidget(self.lowering)
         while self.tabs.count():
             if old := self.tabs.widget(0):
                 old.deleteLater()
             self.tabs.removeTab(0)
         self.tabs.addTab(self.set_up, "1  Set-up")
         self.tabs.addTab(self.acquisition, "2  Acquisition")
-        self.tabs.setTabEnabled(self.tabs.addTab(self.training, "3  Training"), tactile)
+        self.tabs.setTabEnabled(
+            self.tabs.addTab(self.training, "3  Training"), bool(steps_of(scenario))
+        )
         self.tabs.addTab(self.online, "4  Online")
         state.choose(devices.visit())
 
@@ -154,7 +153,7 @@ class ConsoleWindow(QWidget):
             self.state.notice = notices.problem(str(error))
             return
         self.set_up.devices.participant.setText(old.participant.text())
-        self.set_up.devices.arm.setCurrentText(old.arm.currentText())
+        self.set_up.devices.placement.setCurrentText(old.placement.currentText())
         self.set_up.refresh()
         self.set_up.screen_choice.language.setCurrentText(language)
 

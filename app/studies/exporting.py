@@ -7,24 +7,22 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from somatwin.config.document import Document
-from somatwin.config.paradigms.tactile import tactile_only
+from somatwin.config.paradigm import find_paradigm, working_paradigms
 from somatwin.config.rig import Metadata, rig_as_written
 from somatwin.config.scenario import Scenario
 from somatwin.config.validation import validate
 from somatwin.core.errors import InputError, RunError
-from somatwin.core.rig import Montage
+from somatwin.core.signal.epochs import Montage
+from somatwin.drivers.atomic import staged
 from somatwin.drivers.devices.gusbamp.driver import GUsbAmpDriver
 from somatwin.drivers.export.edf import write_edf
 from somatwin.drivers.export.mne_formats import write_bids, write_fif
 from somatwin.drivers.export.source import Acquisition, Filters, Source
-from somatwin.drivers.export.staging import staged
-from somatwin.drivers.export.tactile_mat import MatWriter
 from somatwin.drivers.libraries import hushed
 from somatwin.drivers.run_folder.reader import RunFolder, open_run
-from somatwin.sim.amplifier import passband_hz
-from somatwin.studies.people import with_person
-from somatwin.studies.recorded_run import recorded_setup
-from somatwin.studies.result import Result
+from somatwin.report.results import Result
+from somatwin.runner.replay import recorded_setup, with_person
+from somatwin.sim.devices.amplifier import passband_hz
 
 _FORMATS = ("bids", "edf", "mat", "fif")
 _ENDINGS = {"edf": (".edf",), "fif": (".fif", ".fif.gz")}
@@ -82,17 +80,19 @@ def export(
 
 def _write(run: RunFolder, kind: str, stage: Path, subject: str, is_folder: bool) -> list[str]:
     """Returns warnings."""
-    scenario, paradigm = recorded_setup(run)
+    scenario, task = recorded_setup(run)
+    paradigm = find_paradigm(scenario.paradigm)
     if kind == "mat":
-        tactile_only(scenario, "--format mat")
-        writer = MatWriter(run, paradigm)
-        (writer.write_runs if is_folder else writer.write_session)(stage)
+        if not paradigm.has("export"):
+            owners = " or ".join(one.name for one in working_paradigms() if one.has("export"))
+            raise InputError(f"--format mat is for the {owners} paradigm, not {paradigm.name}.")
+        paradigm.part("export", "write_mat")(run, task, stage, is_folder)
         return []
-    source = Source(run, paradigm.montage, _acquisition(run, scenario, paradigm.montage))
+    source = Source(run, task.montage, _acquisition(run, scenario, task.montage))
     if kind == "edf":
         return write_edf(source, stage)
     if kind == "bids":
-        write_bids(source, stage, subject)
+        write_bids(source, stage, subject, paradigm.description)
     else:
         write_fif(source, stage)
     return []

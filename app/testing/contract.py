@@ -1,24 +1,47 @@
 """What every driver must do, as pytest tests."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from itertools import pairwise
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, TypeVar
 
 import numpy as np
 
-from somatwin.config.layers import Source
+from somatwin.config.document import Source
 from somatwin.config.rig import Rig, load_rig
 from somatwin.core.errors import UnsafePulseError
-from somatwin.core.paradigms.tactile.montage import montage_for
 from somatwin.core.safety import Pulse
+from somatwin.core.session.messages import Samples
 from somatwin.drivers.devices.base import Amplifier, HasGenerator, HasImpedances
 from somatwin.drivers.libraries import library_of_extra
 from somatwin.drivers.realtime.guard import GuardedStimulator
-from somatwin.studies.rigs.emulation import dummy_setup, emulated, needs_emulators
-from somatwin.testing.waiting import eventually, read_samples
+from somatwin.hardware.connection import dummy_setup, emulated, emulators_of
+
+_Outcome = TypeVar("_Outcome")
+
+
+def eventually(condition: Callable[[], _Outcome], patience_s: float = 60) -> _Outcome:
+    give_up_s = time.monotonic() + patience_s
+    while not (outcome := condition()):
+        if time.monotonic() > give_up_s:
+            raise AssertionError(f"it did not happen within {patience_s:g} s")
+        time.sleep(0.005)
+    return outcome
+
+
+def read_samples(amplifier: Amplifier, count: int) -> list[Samples]:
+    """Pieces that hold at least `count` samples."""
+    pieces: list[Samples] = []
+
+    def enough() -> bool:
+        pieces.extend(amplifier.read(0.1))
+        return sum(len(piece.values_uv) for piece in pieces) >= count
+
+    eventually(enough)
+    return pieces
+
 
 if TYPE_CHECKING:
     import pytest
@@ -37,7 +60,7 @@ class DriverContract:
     @classmethod
     def rig(cls) -> Iterator[Rig]:
         rig = load_rig(cls.RIG)
-        if needs_emulators(rig):
+        if emulators_of(rig):
             with emulated(rig, dummy_setup(rig)) as (reachable, _):
                 cls._emulated_stimulator = None if rig.stimulator.is_real else reachable.stimulator
                 yield reachable
@@ -46,7 +69,7 @@ class DriverContract:
 
     @pytest.fixture
     def channels(self, rig: Rig) -> tuple[str, ...]:
-        return montage_for(rig.check.arm).channels
+        return rig.check.scenario.montage.channels
 
     @pytest.fixture
     def amplifier(self, rig: Rig, channels: tuple[str, ...]) -> Iterator[Amplifier]:
@@ -72,7 +95,7 @@ class DriverContract:
 
     @pytest.fixture
     def pulse(self, rig: Rig) -> Pulse:
-        return rig.stimulator.pulses["dorsal"]
+        return next(iter(rig.stimulator.pulses.values()))
 
     def test_the_safe_frame_is_confirmed_and_closing_frees_the_stimulator(self, rig: Rig) -> None:
         for _ in range(2):

@@ -8,16 +8,18 @@ from tempfile import TemporaryDirectory
 from typing import Any, Self
 
 from somatwin.config.custom_decoders import Estimator, with_decoder
-from somatwin.config.layers import Source
+from somatwin.config.document import Source
+from somatwin.config.legacy import DEFAULT_SHORT
+from somatwin.config.loading import load_scenario, scenario_name
+from somatwin.config.paradigm import make_task
 from somatwin.config.rig import Rig, load_rig, scenario_on_rig
-from somatwin.config.scenario import Scenario, load_scenario, scenario_name
+from somatwin.config.scenario import Scenario
 from somatwin.core.errors import InputError
-from somatwin.core.messages import Observer
-from somatwin.studies.rigs.emulation import attached, dummy_setup
-from somatwin.studies.run_result import RunResult
-from somatwin.studies.runs import run
-from somatwin.studies.stress.checking import CheckedSession
-from somatwin.studies.stress.draws import DEFAULT_SHORT
+from somatwin.core.session.messages import Observer
+from somatwin.hardware.connection import attached, dummy_setup
+from somatwin.runner.result import RunResult
+from somatwin.runner.run import run
+from somatwin.studies.stress.campaign import CheckedSession
 from somatwin.studies.stress.invariants import ON_ANY_RIG
 
 
@@ -34,8 +36,8 @@ def invariants(
     settings = load_scenario(scenario, overrides)
     if rig is not None:
         settings = scenario_on_rig(settings, load_rig(rig), {})
-    paradigm = settings.make_paradigm(seed=0)
-    return [kind(paradigm) for kind in ON_ANY_RIG]
+    task = make_task(settings, 0)
+    return [kind(task) for kind in ON_ANY_RIG]
 
 
 class SimulatedRig:
@@ -76,10 +78,13 @@ class EmulatedRig:
         with ExitStack() as stack:
             self._wire_log = Path(stack.enter_context(TemporaryDirectory()), "wire.jsonl")
             rig = load_rig(self._unserved, {"emulator.wire_log": str(self._wire_log)})
-            _, addresses = stack.enter_context(attached(rig, dummy_setup(rig)))
-            self.rig = load_rig(rig, {"emulator.port": addresses.port})
-            self.motimove_url, self.pygds_folder = addresses.motimove_url, addresses.pygds_folder
-            self.lsl_stream = addresses.lsl_stream
+            link, addresses = stack.enter_context(attached(rig, dummy_setup(rig)))
+            self.rig = load_rig(rig, {"emulator.port": link.port})
+            self.motimove_url, self.pygds_folder = (
+                addresses["motimove_url"],
+                addresses["pygds_folder"],
+            )
+            self.lsl_stream = addresses.get("lsl_stream")
             self._stack = stack.pop_all()
         return self
 

@@ -4,15 +4,13 @@ from functools import partial
 from random import Random
 from typing import TYPE_CHECKING, Any
 
-from somatwin.config.layers import Source
-from somatwin.config.scenario import Scenario, load_scenario, scenario_class
+from somatwin.config.document import Source
+from somatwin.config.legacy import DEFAULT_SHORT
+from somatwin.config.loading import load_scenario
+from somatwin.config.paradigm import find_paradigm
+from somatwin.config.scenario import Scenario
 from somatwin.drivers.libraries import library_of_extra
-from somatwin.studies.stress.draws import (
-    DEFAULT_SHORT,
-    draw_decoder,
-    draw_faults,
-    short_scenarios,
-)
+from somatwin.studies.stress.draws import draw_decoder, draw_faults, short_scenarios
 
 if TYPE_CHECKING:
     from hypothesis import strategies as st
@@ -28,7 +26,7 @@ def faults(scenario: Scenario | Source = DEFAULT_SHORT) -> st.SearchStrategy[dic
 def scenarios(paradigm: str | None = None) -> st.SearchStrategy[Scenario]:
     """Short scenarios of one paradigm or of all, each with a built-in decoder and with faults."""
     if paradigm is not None:
-        scenario_class(paradigm, "scenarios")  # refuses an unknown one
+        find_paradigm(paradigm, "scenarios: paradigm")  # refuses an unknown one
     bases = [one for one in short_scenarios().values() if paradigm in (None, one.paradigm)]
     return st.builds(_varied, st.sampled_from(bases), st.randoms())
 

@@ -6,8 +6,8 @@ from typing import TypeVar
 import numpy as np
 
 from somatwin.core.arrays import Floats
-from somatwin.core.calibration import Calibration
 from somatwin.core.events import AmplitudeChange, Event, Outcome, Phase, PhaseChange, Trial
+from somatwin.core.signal.epochs import Epochs
 
 _Kind = TypeVar("_Kind", bound=Event)
 
@@ -45,11 +45,11 @@ class History:
             self._epochs_uv.append(epoch_uv)
             self._labels.append((stimulus.code, stimulus.target, stimulus.block))
 
-    def calibration(self) -> Calibration:
+    def calibration(self) -> Epochs:
         shape = (len(self._epochs_uv), len(self._channels), len(self._times_ms))
         epochs_uv = np.array(self._epochs_uv).reshape(shape)
         codes, targets, blocks = np.array(self._labels, dtype=np.int64).reshape(-1, 3).T
-        return Calibration(self._channels, self._times_ms, epochs_uv, codes, targets, blocks)
+        return Epochs(self._channels, self._times_ms, epochs_uv, codes, targets, blocks)
 
     def digest(self) -> str:
         """A hash of the accepted onsets and the decisions: equal for two runs that agree."""

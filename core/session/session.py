@@ -8,7 +8,11 @@ from typing import assert_never
 
 from somatwin.core.errors import DecoderError, MisuseError, UnsafePulseError
 from somatwin.core.events import AmplitudeChange, BlockEnd, CountNote, Event, Phase, PhaseChange
-from somatwin.core.messages import (
+from somatwin.core.safety import MAX_SILENCE_NS, Pulse, PulseGuard
+from somatwin.core.session.block import Block, Pacer
+from somatwin.core.session.history import History
+from somatwin.core.session.ledger import Ledger
+from somatwin.core.session.messages import (
     Action,
     Arm,
     Command,
@@ -32,13 +36,8 @@ from somatwin.core.messages import (
     Train,
     TrainedModel,
 )
-from somatwin.core.paradigms.base import BlockPlan, Cue, Evidence, Model, Paradigm
-from somatwin.core.safety import MAX_SILENCE_NS, Pulse, PulseGuard
-from somatwin.core.session.block import Block
-from somatwin.core.session.history import History
-from somatwin.core.session.ledger import Ledger
-from somatwin.core.session.pacing import Pacer
 from somatwin.core.session.states import PHASES, STEPS, Machine, Step, Trigger
+from somatwin.core.task.task import BlockPlan, Cue, Evidence, Model, Task
 from somatwin.core.units import ns_from_ms, ns_from_s
 
 _SIGNAL_POLL_NS = ns_from_ms(250)
@@ -53,13 +52,13 @@ class Session:
     input but a `Reply`.
     """
 
-    def __init__(self, paradigm: Paradigm) -> None:
-        rig = paradigm.rig
-        self._ledger = Ledger(paradigm)
-        self.paradigm = paradigm
-        self.history = History(paradigm.montage.eeg_channels, self._ledger.times_ms)
+    def __init__(self, task: Task) -> None:
+        rig = task.rig
+        self._ledger = Ledger(task)
+        self.task = task
+        self.history = History(task.montage.eeg_channels, self._ledger.times_ms)
         self.model: Model | None = None
-        self._timing = paradigm.study.protocol
+        self._timing = task.study.protocol
         self._guard = PulseGuard(rig.limits, rig.pulses)
         least_ms = rig.limits.min_interval_ms if rig.pulses else 0
         self._pacer = Pacer(self._timing.interval_ms, least_ms)
@@ -93,7 +92,7 @@ class Session:
 
     @property
     def signal_seconds(self) -> float:
-        return self._ledger.samples / self.paradigm.rig.rate_hz
+        return self._ledger.samples / self.task.rig.rate_hz
 
     @property
     def leaning(self) -> Sequence[float] | None:
@@ -178,7 +177,7 @@ class Session:
                 if self._steps.allows(Trigger.RESUME):
                     self._change_step(Trigger.RESUME)
             case Action.REPEAT_PRACTICE if self.phase is Phase.PRACTICE:
-                self._plans = chain(self._plans, self.paradigm.blocks(Phase.PRACTICE))
+                self._plans = chain(self._plans, self.task.blocks(Phase.PRACTICE))
 
     def _on_count(self, count: int) -> None:
         if self._last_ended_block is not None:
@@ -207,9 +206,9 @@ class Session:
         )
 
     def _pulse_of(self, code: int) -> Pulse | None:
-        if code not in range(len(self.paradigm.choices.stimuli)):
+        if code not in range(len(self.task.choices.stimuli)):
             return None
-        stimulus = self._lowered.get(code) or self.paradigm.stimulus(code)
+        stimulus = self._lowered.get(code) or self.task.stimulus(code)
         return stimulus if isinstance(stimulus, Pulse) else None
 
     def _on_model(self, model: Model) -> None:
@@ -233,11 +232,11 @@ class Session:
         if self.model and phase in (Phase.CALIBRATION, Phase.TRAINING):
             self._change_phase(Trigger.DONE)
         elif phase is not Phase.TRAINING:
-            self._plans = self.paradigm.blocks(phase, self._decided)
+            self._plans = self.task.blocks(phase, self._decided)
             if phase is Phase.CALIBRATION:
-                self._plans = chain(self._plans, self.paradigm.repeats(self.history.calibration))
+                self._plans = chain(self._plans, self.task.repeats(self.history.calibration))
             self._begin_next_block()
-        elif job := self.paradigm.training_job(self.history.calibration()):
+        elif job := self.task.training_job(self.history.calibration()):
             self._commands += [Show(Screen.WAIT), Train(job)]
         else:
             self._change_phase(Trigger.NO_DECODER)
@@ -262,7 +261,7 @@ class Session:
             case Step.IDLE:
                 self._begin_next_block()
             case Step.COUNTDOWN:
-                self._commands += [Arm()] if self.paradigm.rig.pulses else []
+                self._commands += [Arm()] if self.task.rig.pulses else []
                 self._show_for(Screen.COUNTDOWN, times.countdown_s)
             case Step.STIMULATING:
                 self._commands.append(Show(Screen.FIXATION, self._block.target))
@@ -301,7 +300,7 @@ class Session:
     def _stimulate(self, due_ns: int) -> None:
         block, number = self._block, self._ledger.commanded
         code = block.take_code(self._now_ns)
-        stimulus = self._test_pulse or self._lowered.get(code) or self.paradigm.stimulus(code)
+        stimulus = self._test_pulse or self._lowered.get(code) or self.task.stimulus(code)
         if isinstance(stimulus, Cue):
             self._commands.append(Present(number, stimulus))
         else:
@@ -313,7 +312,7 @@ class Session:
             self._commands.append(Stimulate(number, stimulus))
             self._unanswered_pulses += 1
         self._ledger.open(code, self.phase, block.number, block.target, self._now_ns)
-        block.target_stimuli += self.paradigm.choices.is_attended(code, block.target)
+        block.target_stimuli += self.task.choices.is_attended(code, block.target)
         self._pacer.note_pulse(due_ns, self._now_ns)
         self._set_timer(self._pacer.due_ns(self._now_ns))
 

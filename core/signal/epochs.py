@@ -1,13 +1,75 @@
-"""From filtered signal around an onset to an epoch: baseline, rejection and decimation."""
+"""Epochs, and how they are cut from filtered signal: baseline, rejection and decimation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate
+from typing import Self
 
 import numpy as np
 
-from somatwin.core.arrays import Floats
+from somatwin.core.arrays import Bools, Floats, Ints
 from somatwin.core.events import Rejection
-from somatwin.core.rig import Montage
-from somatwin.core.signal.median import median
 from somatwin.core.signal.settings import Processing
 from somatwin.core.units import samples_from_ms
+
+
+@dataclass(frozen=True, slots=True)
+class Montage:
+    """The amplifier's columns in order, and what each is for."""
+
+    channels: tuple[str, ...]
+    blink_channel: str | None = None
+    artifact_channel: str | None = None
+
+    @property
+    def eeg_channels(self) -> tuple[str, ...]:
+        """The channels that go into epochs."""
+        helpers = (self.blink_channel, self.artifact_channel)
+        return tuple(name for name in self.channels if name not in helpers)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Epochs:
+    channels: tuple[str, ...]
+    times_ms: Floats
+    epochs_uv: Floats
+    """Shape (epochs, channels, times). The arrays below have one entry for each epoch."""
+    codes: Ints
+    targets: Ints
+    blocks: Ints
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """One after another. Folds are made of whole blocks, so no two may share a number."""
+        firsts = accumulate((int(part.blocks.max(initial=0)) + 1 for part in parts), initial=0)
+        return replace(
+            parts[0],
+            epochs_uv=np.concatenate([part.epochs_uv for part in parts]),
+            codes=np.concatenate([part.codes for part in parts]),
+            targets=np.concatenate([part.targets for part in parts]),
+            blocks=np.concatenate([p.blocks + n for p, n in zip(parts, firsts, strict=False)]),
+        )
+
+    def subset(self, keep: Bools) -> Self:
+        return replace(
+            self,
+            epochs_uv=self.epochs_uv[keep],
+            codes=self.codes[keep],
+            targets=self.targets[keep],
+            blocks=self.blocks[keep],
+        )
+
+    def condition(self, target: int, code: int) -> Floats:
+        """The epochs of stimulus `code` while `target` was attended."""
+        epochs: Floats = self.epochs_uv[(self.targets == target) & (self.codes == code)]
+        return epochs
+
+
+def median(values: Floats) -> Floats:
+    """`np.median` along the first axis, without the checks that dominate its time at this size."""
+    ordered = np.sort(values, axis=0)
+    middle: Floats = (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
+    return middle
 
 
 class EpochMaker:
@@ -52,3 +114,17 @@ class EpochMaker:
         if min((highs - lows).tolist()[: self._eeg_count]) < self._reject.flat_uv:
             return Rejection.FLAT
         return None
+
+
+def bridged(trace_uv: Floats) -> Floats:
+    """With a straight line over samples that are not finite, which would spread both ways."""
+    finite = np.isfinite(trace_uv)
+    if finite.all():
+        return trace_uv.astype(np.float64)
+    return np.interp(np.arange(len(trace_uv)), np.flatnonzero(finite), trace_uv[finite])
+
+
+def average_successive(epochs_uv: Floats, n_average: int, count: int) -> Floats:
+    """The first `count` averages of `n_average` epochs each, shape (count, channels, times)."""
+    groups = epochs_uv[: count * n_average].reshape(count, n_average, *epochs_uv.shape[1:])
+    return np.asarray(groups.mean(axis=1))

@@ -4,13 +4,52 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
+from numba import njit
 from scipy import signal
 
-from somatwin.core.arrays import Floats
+from somatwin.core.arrays import Floats, Ints
 from somatwin.core.errors import MisuseError
-from somatwin.core.signal.biquads import LANES, aligned, filter_rows
 
 _PASS_THROUGH = np.array([[1.0, 0, 0, 1, 0, 0]])
+
+_State = tuple[float, float, float, float]
+
+
+@njit(inline="always")
+def _two_sections(x: float, z: _State, own: Floats) -> tuple[float, _State]:
+    """One step in transposed direct form II, as in SciPy's `sosfilt`: the output and the state."""
+    middle = own[0] * x + z[0]
+    y = own[6] * middle + z[2]
+    return y, (
+        own[1] * x + z[1] - own[4] * middle,
+        own[2] * x - own[5] * middle,
+        own[7] * middle + z[3] - own[10] * y,
+        own[8] * middle - own[11] * y,
+    )
+
+
+@njit(cache=True, nogil=True)
+def _filter_in_place(values: Floats, pairs: Ints, sections: Floats, states: Floats) -> None:
+    """Each pass takes a pair of channels through two sections.
+
+    One section must wait for its own last result, and four at once keep the processor busy.
+    `sections` has shape (passes, 2, 12), and `states` (passes, 2, 4).
+    """
+    for number, (one, other) in enumerate(pairs):
+        first, second, own, state = (
+            values[:, one],
+            values[:, other],
+            sections[number],
+            states[number],
+        )
+        za = state[0, 0], state[0, 1], state[0, 2], state[0, 3]
+        zb = state[1, 0], state[1, 1], state[1, 2], state[1, 3]
+        a, b = own[0], own[1]
+        for row in range(len(values)):
+            y, za = _two_sections(first[row], za, a)
+            second[row], zb = _two_sections(second[row], zb, b)
+            first[row] = y
+        state[0], state[1] = za, zb
 
 
 def butterworth(low_hz: float | None, high_hz: float, rate_hz: float, order: int = 2) -> Floats:
@@ -42,25 +81,35 @@ class FilterBank:
 
     def __init__(self, cascades: Sequence[Floats], *, start_settled: bool = True) -> None:
         """With `start_settled`, the first sample counts as an offset that was always there."""
-        depth = max(len(cascade) for cascade in cascades)
-        self._cascades = [np.vstack([c, *[_PASS_THROUGH] * (depth - len(c))]) for c in cascades]
-        self._coefficients = _in_lanes(self._cascades)
-        self._state = _in_lanes([np.zeros((depth, 2))] * len(cascades))
+        count = len(cascades)
+        # An odd channel out is paired with itself.
+        pairs = [(one, min(one + 1, count - 1)) for one in range(0, count, 2)]
+        depths = [-(-max(len(cascades[n]) for n in pair) // 2) for pair in pairs]
+        self._pairs = np.repeat(pairs, depths, axis=0)
+        self._steps = [step for depth in depths for step in range(depth)]
+        self._cascades = [
+            np.vstack([cascade, *[_PASS_THROUGH] * (2 * depths[n // 2] - len(cascade))])
+            for n, cascade in enumerate(cascades)
+        ]
+        self._sections = self._by_pass(self._cascades)
+        self._states: Floats = np.zeros((len(self._pairs), 2, 4))
         self._unsettled = start_settled
 
-    def __call__(self, values: Floats) -> Floats:
-        """Filter the next samples, shape (samples, channels), into a new float64 array."""
+    def __call__(self, values: Floats, *, overwrite: bool = False) -> Floats:
+        """Filter the next samples, shape (samples, channels), into a float64 array."""
         if values.shape[1:] != (len(self._cascades),):
             raise MisuseError(f"expected {len(self._cascades)} channels, got shape {values.shape}")
         if self._unsettled and len(values):
             self._unsettled = False
             offsets = zip(self._cascades, values[0].tolist(), strict=True)
-            self._state = _in_lanes([signal.sosfilt_zi(c) * offset for c, offset in offsets])
-        return filter_rows(self._coefficients, self._state, values)
+            self._states = self._by_pass([signal.sosfilt_zi(c) * offset for c, offset in offsets])
+        filtered = np.array(values, dtype=np.float64, order="C", copy=None if overwrite else True)
+        _filter_in_place(filtered, self._pairs, self._sections, self._states)
+        return filtered
 
-
-def _in_lanes(by_channel: Sequence[Floats]) -> Floats:
-    """From one (sections, n) array for each channel to shape (groups, sections, n, LANES)."""
-    spare = [np.zeros_like(by_channel[0])] * (-len(by_channel) % LANES)
-    grouped = np.reshape([*by_channel, *spare], (-1, LANES, *by_channel[0].shape))
-    return aligned(np.moveaxis(grouped, 1, -1))
+    def _by_pass(self, by_channel: Sequence[Floats]) -> Floats:
+        """From one (sections, n) array for each channel to shape (passes, 2, 2 n)."""
+        passes = zip(self._pairs, self._steps, strict=True)
+        return np.array(
+            [[by_channel[n][2 * k : 2 * k + 2].ravel() for n in pair] for pair, k in passes]
+        )

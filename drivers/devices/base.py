@@ -2,15 +2,16 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import ClassVar, Protocol, Self, runtime_checkable
+from typing import Annotated, Any, ClassVar, Protocol, Self, runtime_checkable
 
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import ConfigDict, Field, PrivateAttr, model_validator
 
-from somatwin.core.errors import RunError
-from somatwin.core.messages import Samples
+from somatwin.core.errors import InputError, RunError
 from somatwin.core.safety import Limits, Pulse
-from somatwin.core.settings import Settings
+from somatwin.core.session.messages import Samples
+from somatwin.core.settings import ConflictError, Settings
 from somatwin.drivers.devices.replies import ReplyReader
+from somatwin.drivers.libraries import installed, load_installed
 
 EMULATED = "emulated"
 """In place of a port, serial number or stream name, this asks for the emulator."""
@@ -97,15 +98,26 @@ class Driver(Settings):
         return True
 
 
-class Amplitudes(Settings):
-    dorsal: float = Field(gt=0)
-    """Found for each participant, so there is no default."""
-    volar: float = Field(gt=0)
-    """Found for each participant, so there is no default."""
+class BySite(Settings):
+    """A section whose keys are the names of sites. They stand in alphabetical order."""
+
+    model_config = ConfigDict(extra="allow")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_order(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
+        return {site: values[site] for site in sorted(values, key=str)}
+
+
+class Amplitudes(BySite):
+    __pydantic_extra__: dict[str, Annotated[float, Field(gt=0, strict=True)]]
 
 
 class StimulatorDriver(Driver):
     amplitude_ma: Amplitudes
+    """For each site. They are found for each participant, so there is no default."""
     width_us: float = Field(250, gt=0)
     """Of each phase."""
     limits: Limits = Limits()
@@ -128,6 +140,12 @@ class StimulatorDriver(Driver):
 
     @model_validator(mode="after")
     def _within_limits(self) -> Self:
+        if len(sites := list(self.pulses)) < 2:
+            raise ConflictError(
+                f"amplitude_ma has {f'only {sites[0]}' if sites else 'no site'}",
+                fix="Give each of the scenario's sites its amplitude",
+                keys=("amplitude_ma",),
+            )
         self.limits.require_within(dict(self.amplitude_ma), self.width_us)
         return self
 
@@ -139,3 +157,17 @@ class AmplifierDriver(Driver):
     @abstractmethod
     def open(self, channels: Sequence[str]) -> Amplifier:
         """An amplifier that gives these channels, in this order."""
+
+
+ROLES: dict[str, type[Driver]] = {"stimulator": StimulatorDriver, "amplifier": AmplifierDriver}
+
+
+def installed_drivers() -> dict[str, list[str]]:
+    return {role: installed(f"somatwin.{role}s") for role in ROLES}
+
+
+def load_driver(role: str, name: object, asked_at: str) -> type[Driver]:
+    driver = load_installed(f"somatwin.{role}s", name, asked_at)
+    if not (isinstance(driver, type) and issubclass(driver, ROLES[role])):
+        raise InputError(f"{asked_at}: {name} is no subclass of {ROLES[role].__name__}.")
+    return driver

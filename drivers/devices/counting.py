@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from somatwin.core.arrays import Floats, Ints
-from somatwin.core.messages import Samples
+from somatwin.core.session.messages import Samples
 from somatwin.drivers.devices.base import DeviceError
 
 # The g.USBamp's counter goes from 1,000,000 to 1.

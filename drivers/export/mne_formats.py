@@ -19,10 +19,6 @@ from somatwin.drivers.run_folder.brainvision import BrainVisionWriter
 
 _VALUES_IN_A_BUFFER = 100_000
 _UNKNOWN = "n/a"
-_TACTILE_TASK = (
-    "Electrical pulses go to two sites on one forearm, dorsal and volar. The person counts those "
-    "at one site."
-)
 
 
 def write_fif(source: Source, path: Path) -> None:
@@ -40,10 +36,10 @@ def write_fif(source: Source, path: Path) -> None:
         raw.save(path, buffer_size_sec=max(1, _VALUES_IN_A_BUFFER // per_second), verbose="error")
 
 
-def write_bids(source: Source, root: Path, subject: str) -> None:
+def write_bids(source: Source, root: Path, subject: str, task: str) -> None:
+    """`task` describes what the person did."""
     mne_bids, run = formats_library("mne_bids", "Writing BIDS"), source.run
     paradigm = run.manifest["paradigm"]
-    task = f"The person chooses one of {len(run.choices.options)} options ({paradigm})."
     place = mne_bids.BIDSPath(
         subject=subject, task=paradigm.replace("-", ""), datatype="eeg", root=root
     )
@@ -58,7 +54,7 @@ def write_bids(source: Source, root: Path, subject: str) -> None:
     )
     _update_json(
         place.copy().update(suffix="eeg", extension=".json").fpath,
-        TaskDescription=_TACTILE_TASK if paradigm == "tactile" else task,
+        TaskDescription=task,
         **_sidecar(source.acquisition, _eeg_filters(source)),
     )
     _state_filters(place.copy().update(suffix="channels", extension=".tsv").fpath, source)

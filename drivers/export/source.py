@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from somatwin.core.arrays import Floats
-from somatwin.core.rig import Montage
+from somatwin.core.signal.epochs import Montage
 from somatwin.drivers.recordings.markers import LOST_SAMPLES, PERSON, SIMULATED
 from somatwin.drivers.run_folder.reader import RunFolder, code_of
 

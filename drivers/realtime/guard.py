@@ -1,17 +1,22 @@
 """The safety rules around any stimulator, whoever wrote its driver."""
 
-from collections.abc import Mapping
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from threading import Lock
 from time import perf_counter_ns
 
 from somatwin.core.errors import UnsafePulseError
 from somatwin.core.safety import Limits, Pulse, PulseGuard
+from somatwin.core.session.messages import Fault
 from somatwin.core.units import ns_from_ms
 from somatwin.drivers.devices.base import DeviceError, HasSerialLine, Stimulator, StimulatorDriver
 from somatwin.drivers.devices.replies import ReplyReader
 from somatwin.drivers.realtime.guardian import Guardian
 
 _GUARDIAN = "the guardian process, which switches the high voltage off after a crash,"
+
+STALL_S = 2.0
 
 
 class _Absent:
@@ -114,3 +119,32 @@ def _guardian_for(job: object) -> Guardian:
         return Guardian(job)
     except OSError as error:
         raise DeviceError(f"{_GUARDIAN} did not start, so nothing is armed: {error}") from error
+
+
+@contextmanager
+def watchdog(
+    stimulator: GuardedStimulator, post: Callable[[Fault], None]
+) -> Iterator[Callable[[], None]]:
+    """The loop must call the yielded function at least every `STALL_S`, or the session fails."""
+    over, turns = threading.Event(), 0
+
+    def count_turn() -> None:
+        nonlocal turns
+        turns += 1
+
+    def watch() -> None:
+        seen = -1
+        while not over.wait(STALL_S):
+            if turns == seen and stimulator.may_be_live:
+                post(Fault(perf_counter_ns(), f"the loop stood still for over {STALL_S:g} s"))
+                with suppress(Exception):  # `may_be_live` then stays true, and is reported
+                    stimulator.disarm()
+            seen = turns
+
+    thread = threading.Thread(target=watch, name="watchdog", daemon=True)
+    thread.start()
+    try:
+        yield count_turn
+    finally:
+        over.set()
+        thread.join()

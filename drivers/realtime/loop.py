@@ -6,24 +6,65 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from time import perf_counter_ns, sleep
 from typing import Protocol, assert_never
 
-from somatwin.core import messages
-from somatwin.core.messages import Action, Command, Fault, Input, Observer, Operator, OperatorAction
+import numpy as np
+
+from somatwin.core.errors import SomatwinError
+from somatwin.core.session import messages
+from somatwin.core.session.messages import (
+    Action,
+    Command,
+    Fault,
+    Input,
+    Observer,
+    Operator,
+    OperatorAction,
+)
 from somatwin.core.units import NS_PER_S, ns_from_ms, ns_from_s
 from somatwin.drivers.devices.base import Amplifier
-from somatwin.drivers.realtime.acquisition import acquiring, fault_from
-from somatwin.drivers.realtime.guard import GuardedStimulator
-from somatwin.drivers.realtime.priority import high_priority
-from somatwin.drivers.realtime.signals import stop_requests
-from somatwin.drivers.realtime.watchdog import watchdog
+from somatwin.drivers.realtime.guard import GuardedStimulator, watchdog
+from somatwin.drivers.realtime.process import high_priority, stop_requests
+
+_READ_TIMEOUT_S = 0.05
+_JOIN_TIMEOUT_S = 1.0
 
 # The loop naps rather than wait on a lock, because on Windows only `sleep` is finer than 16 ms.
 _NAP_NS = ns_from_ms(1)
 # A pulse that the computer has held up for longer is left out: its reasons may no longer hold.
 _STALE_NS = ns_from_ms(50)
 _FIRST_SIGNAL_S = 10
+
+
+@contextmanager
+def acquiring(amplifier: Amplifier, deliver: Callable[[Input], None]) -> Iterator[None]:
+    """Give `deliver` a started amplifier's samples, or its `Fault`; and stop it afterwards."""
+    done = threading.Event()
+
+    def read() -> None:
+        try:
+            while not done.is_set():
+                for samples in amplifier.read(_READ_TIMEOUT_S):
+                    # As they are stored, so that a replay sees the very same numbers.
+                    deliver(replace(samples, values_uv=np.array(samples.values_uv, np.float32)))
+        except Exception as error:
+            deliver(fault_from(error, "the amplifier's driver"))
+
+    thread = threading.Thread(target=read, name="acquisition", daemon=True)
+    try:
+        thread.start()
+        yield
+    finally:
+        done.set()
+        thread.join(_JOIN_TIMEOUT_S)
+        amplifier.stop()
+
+
+def fault_from(error: Exception, culprit: str) -> Fault:
+    reason = str(error) if isinstance(error, SomatwinError) else f"{culprit} failed: {error!r}"
+    return Fault(perf_counter_ns(), reason.rstrip("."))
 
 
 class Drivable(Protocol):

@@ -7,10 +7,15 @@ import numpy as np
 
 from somatwin.core.arrays import Floats
 from somatwin.core.errors import InputError
-from somatwin.drivers.recordings.markers import TRIGGER_NAME, Marker, canonical_code
-from somatwin.drivers.recordings.names import listing, plain, position_of
-from somatwin.drivers.recordings.options import ReadOptions
-from somatwin.drivers.recordings.recording import MAX_RATE_HZ, Recording, in_memory
+from somatwin.drivers.recordings.markers import (
+    TRIGGER_NAME,
+    Marker,
+    canonical_code,
+    listing,
+    plain,
+    position_of,
+)
+from somatwin.drivers.recordings.recording import MAX_RATE_HZ, ReadOptions, Recording, in_memory
 from somatwin.drivers.table import MAX_BYTES, Table, parse_number, read_table
 from somatwin.drivers.units import microvolts_in
 

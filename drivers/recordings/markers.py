@@ -1,13 +1,19 @@
-"""Events in a recording, and the spelling of their codes."""
+"""The names of channels and the codes of events, matched however a file spells them."""
 
 import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from somatwin.core.arrays import Floats, Ints
-from somatwin.drivers.recordings.names import plain
+from somatwin.core.errors import InputError
 
+_MAX_LENGTH = 120
+_MAX_LISTED = 20
+_DECORATION = re.compile(r"^eeg[ _-]+(?=.)|(?<=.)[ .]*-ref$")
 TRIGGER_NAME = re.compile(
     r"(marker|trigger|trig|event|stim|sti|stimulus|label)s?[ _]?\d*", re.IGNORECASE
 )
@@ -16,6 +22,86 @@ SIMULATED = "simulated by somatwin"
 PERSON = "somatwin person "
 """With the person's code after it, a note in an exported file."""
 _BRAINVISION_CODE = re.compile(r"(?:Stimulus/|Response/)?([SR]) ?(\d+)")
+STIMULUS_START, TARGET, NONTARGET = "32779", "33285", "33286"
+_FIRST_LABEL = 0x8100
+_NAMES = {
+    "768": "trial start",
+    "769": "left",
+    "770": "right",
+    "771": "foot",
+    "772": "tongue",
+    "781": "feedback",
+    "786": "cross",
+    "800": "trial end",
+    "1010": "session end",
+    "32769": "experiment start",
+    "32770": "experiment stop",
+    "32771": "segment start",
+    "32772": "segment stop",
+    "32773": "trial start",
+    "32774": "trial stop",
+    "32775": "baseline start",
+    "32776": "baseline stop",
+    "32777": "rest start",
+    "32778": "rest stop",
+    STIMULUS_START: "visual stimulation start",
+    "32780": "visual stimulation stop",
+    TARGET: "target",
+    NONTARGET: "non-target",
+    **{str(_FIRST_LABEL + number): f"label {number:02X}" for number in range(32)},
+}
+
+
+def plain(text: str) -> str:
+    """One short line, without the control characters that would steer a terminal."""
+    line = " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    return line if len(line) <= _MAX_LENGTH else f"{line[: _MAX_LENGTH - 1]}…"
+
+
+def listing(items: Iterable[str]) -> str:
+    shown = [plain(item) for item in items]
+    more = f" and {len(shown) - _MAX_LISTED} more" if len(shown) > _MAX_LISTED else ""
+    return ", ".join(shown[:_MAX_LISTED]) + more
+
+
+def natural_key(text: str) -> str:
+    """Sorts run 2 before run 10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(12), text)
+
+
+def numbered_channels(count: int) -> tuple[str, ...]:
+    return tuple(f"Ch{number + 1}" for number in range(count))
+
+
+def channel_names(stored: Iterable[str]) -> tuple[str, ...]:
+    """Without padding, never empty, and with a number where one comes again."""
+    names, seen = [], Counter[str]()
+    for position, text in enumerate(stored, start=1):
+        name = unique = plain(text).rstrip(". ") or f"Ch{position}"
+        while seen[unique]:
+            seen[name] += 1
+            unique = f"{name} ({seen[name]})"
+        seen[unique] += 1
+        names.append(unique)
+    return tuple(names)
+
+
+def channel_key(name: str) -> str:
+    """The same for `C3`, `c3..` and `EEG C3-REF`."""
+    return _DECORATION.sub("", plain(name).casefold().rstrip(". "))
+
+
+def position_of(wanted: str, names: Sequence[str], kind: str, path: Path) -> int:
+    """Where `wanted` stands among the names of a file's channels, columns or other `kind`."""
+    if names.count(wanted) == 1:
+        return names.index(wanted)
+    found = [n for n, name in enumerate(names) if channel_key(name) == channel_key(wanted)]
+    if len(found) != 1:
+        raise InputError(
+            f"{path}: {len(found) or 'no'} {kind} are called {wanted!r}. "
+            f"It has {listing(names) or 'none'}."
+        )
+    return found[0]
 
 
 class Marker(NamedTuple):
@@ -44,3 +130,7 @@ def markers_from_trigger(trigger: Floats | Ints) -> tuple[Marker, ...]:
     starts = np.flatnonzero(changed & (levels != 0))
     codes = {level: canonical_code(level) for level in set(levels[starts].tolist())}
     return tuple(map(Marker, starts.tolist(), map(codes.__getitem__, levels[starts].tolist())))
+
+
+def event_name(code: str) -> str | None:
+    return _NAMES.get(code)

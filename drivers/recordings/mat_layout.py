@@ -1,15 +1,23 @@
-"""Damage inside a MAT v5 file, on which SciPy's reader would crash the whole process.
+"""What is inside a MAT file: its variables, and damage on which SciPy would crash the process.
 
-SciPy takes each type code and count on trust. This walks the tags in its order, skipping the data.
+SciPy takes each type code and count of a v5 file on trust. So its tags are first walked in SciPy's
+order, skipping the data.
 """
 
 import math
 import mmap
 import struct
 import zlib
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from scipy.io.matlab import matfile_version
+
+from somatwin.core.arrays import Floats
+from somatwin.core.errors import InputError
+from somatwin.drivers.recordings.markers import listing
 
 _VERSION_5 = 1
 _HEADER_BYTES = 128
@@ -101,3 +109,46 @@ class _Walk:
         if self._at > len(self._content):
             raise ValueError("the file ends inside a variable")
         return start
+
+
+@dataclass(frozen=True, slots=True)
+class Variables:
+    path: Path
+    values: dict[str, Any]
+
+    def numbers(self, name: str, expected: str) -> Floats:
+        numbers = as_numbers(self.values.get(name))
+        if numbers is None:
+            raise self.mismatch(f"no matrix of numbers called {name}", expected)
+        return numbers
+
+    def rate_hz(self, name: str) -> float:
+        rates = as_numbers(self.values.get(name))
+        if rates is None or rates.size != 1:
+            raise InputError(
+                f"{self.path}: no single number {name} gives the rate. Give it with --rate."
+            )
+        return float(rates.item())
+
+    def mismatch(self, problem: str, expected: str) -> InputError:
+        found = listing(f"{name} ({describe(value)})" for name, value in self.values.items())
+        return InputError(
+            f"{self.path}: {problem}. Expected {expected}; found {found or 'nothing'}."
+        )
+
+
+def as_numbers(value: Any) -> Floats | None:
+    if not isinstance(value, np.ndarray | np.generic | int | float):
+        return None
+    array = np.asarray(value)
+    if array.dtype.kind == "f":
+        return array
+    return array.astype(np.float64) if array.dtype.kind in "iub" else None
+
+
+def describe(value: Any) -> str:
+    if (numbers := as_numbers(value)) is not None:
+        return " × ".join(map(str, numbers.shape)) or "a number"
+    if isinstance(value, list | np.ndarray):
+        return f"{len(np.atleast_1d(value) if isinstance(value, np.ndarray) else value)} cells"
+    return "text" if isinstance(value, str) else "a struct"

@@ -12,12 +12,9 @@ from scipy.io.matlab import matfile_version
 from somatwin.core.arrays import Floats
 from somatwin.core.errors import InputError
 from somatwin.drivers.libraries import formats_library, reading
-from somatwin.drivers.recordings.markers import markers_from_trigger
-from somatwin.drivers.recordings.mat_layout import check_layout
-from somatwin.drivers.recordings.mat_variables import Variables
-from somatwin.drivers.recordings.names import numbered_channels
-from somatwin.drivers.recordings.options import ReadOptions
-from somatwin.drivers.recordings.recording import Recording
+from somatwin.drivers.recordings.markers import markers_from_trigger, numbered_channels
+from somatwin.drivers.recordings.mat_layout import Variables, check_layout
+from somatwin.drivers.recordings.recording import ReadOptions, Recording
 from somatwin.drivers.recordings.tactile_mat import from_tactile_fields
 
 _HDF5_VERSION = 2

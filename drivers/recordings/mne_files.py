@@ -1,8 +1,9 @@
-"""The formats that MNE reads. The signal stays on disk."""
+"""The formats that MNE reads, alone or in a BIDS folder. The signal stays on disk."""
 
 import re
 from bisect import bisect_left
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from warnings import WarningMessage
@@ -10,7 +11,8 @@ from warnings import WarningMessage
 import numpy as np
 
 from somatwin.core.arrays import Floats
-from somatwin.drivers.libraries import hushed, reading
+from somatwin.core.errors import InputError
+from somatwin.drivers.libraries import formats_library, hushed, reading
 from somatwin.drivers.recordings import headers
 from somatwin.drivers.recordings.markers import (
     LOST_SAMPLES,
@@ -19,12 +21,14 @@ from somatwin.drivers.recordings.markers import (
     TRIGGER_NAME,
     Marker,
     canonical_code,
+    listing,
     markers_from_trigger,
+    natural_key,
+    plain,
+    position_of,
 )
 from somatwin.drivers.recordings.mat_layout import check_layout
-from somatwin.drivers.recordings.names import listing, plain, position_of
-from somatwin.drivers.recordings.options import ReadOptions
-from somatwin.drivers.recordings.recording import Recording
+from somatwin.drivers.recordings.recording import ReadOptions, Recording
 
 FORMATS = {
     ".edf": "EDF",
@@ -51,6 +55,9 @@ _LOSSES = {
     r"Omitted (\d+) annotation": "events left out for lying outside the signal: {}",
     r"MarkerFile .* not found": "its marker file is missing",
 }
+_SIGNAL_FILE = re.compile(r"sub-[^_]+_.*_eeg\.(vhdr|edf|bdf|set)")
+# From the data set's root, a subject's folder, a session's, or the one with the files.
+_PLACES = ("sub-*/eeg", "sub-*/ses-*/eeg", "ses-*/eeg", "eeg", ".")
 
 
 def read_with_mne(path: Path, options: ReadOptions) -> Recording:
@@ -215,3 +222,40 @@ def _annotations(raw: Any) -> tuple[list[Marker], list[range]]:
         elif sample > 0:
             gaps.append(range(sample, sample + 1))
     return markers, gaps
+
+
+def recordings_in(folder: Path) -> list[Path]:
+    """In the order of their names."""
+    files = (path for place in _PLACES for path in folder.glob(f"{place}/sub-*"))
+    found = [path for path in files if _SIGNAL_FILE.fullmatch(path.name)]
+    if not found:
+        raise InputError(
+            f"{folder}: this is neither a run folder nor a BIDS folder with EEG. Name the files."
+        )
+    return sorted(found, key=lambda path: natural_key(path.name))
+
+
+def subject_of(path: Path) -> str | None:
+    return path.name.partition("_")[0] if _SIGNAL_FILE.fullmatch(path.name) else None
+
+
+def label_in(path: Path) -> str | None:
+    """The person in a name such as sub-07_run-2.fif, also outside a BIDS folder."""
+    found = re.match(r"sub-[A-Za-z0-9]+(?=[_.])", path.name)
+    return found[0] if found else None
+
+
+def has_events_file(path: Path) -> bool:
+    stem = path.name.rpartition("_")[0]
+    return subject_of(path) is not None and path.with_name(f"{stem}_events.tsv").is_file()
+
+
+def read_bids(path: Path, options: ReadOptions) -> Recording:
+    mne_bids = formats_library("mne_bids", "Reading BIDS")
+    with reading(path, "BIDS") as caught:
+        if path.suffix == ".set":
+            check_layout(path)
+        place = mne_bids.get_bids_path_from_fname(path.absolute(), check=False)
+        raw = mne_bids.read_raw_bids(place, verbose="warning")
+        recording = from_raw(raw, path, options, losses(caught))
+    return replace(recording, format=f"BIDS ({recording.format})")

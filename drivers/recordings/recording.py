@@ -2,15 +2,20 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from somatwin.core.arrays import Floats, Ints
 from somatwin.core.errors import InputError
-from somatwin.drivers.recordings.markers import Marker
-from somatwin.drivers.recordings.names import channel_key, channel_names, plain, position_of
+from somatwin.drivers.recordings.markers import (
+    Marker,
+    channel_key,
+    channel_names,
+    plain,
+    position_of,
+)
 from somatwin.drivers.units import microvolts_in
 
 MIN_RATE_HZ, MAX_RATE_HZ = 1, 100_000
@@ -119,6 +124,41 @@ class Recording:
             for gap in self.gaps:
                 values_uv[max(0, gap.start - start) : max(0, gap.stop - start)] = np.nan
             yield start, values_uv
+
+
+@dataclass(frozen=True, slots=True)
+class ReadOptions:
+    rate_hz: float | None = None
+    """Overrides the file's rate."""
+    unit: str | None = None
+    """What one stored number is, such as `mV` or `0.195uV`. Overrides the file's unit."""
+    events: str | None = None
+    """The channel, column, state or marker stream to take the events from."""
+    stream: str | None = None
+    """The stream of an XDF file to take the signal from."""
+
+    def __post_init__(self) -> None:
+        if self.unit is not None and microvolts_in(self.unit) is None:
+            raise InputError(
+                f"--unit is {self.unit!r}, but must be V, mV, uV or nV, or a multiple of one, "
+                "as in 0.195uV."
+            )
+
+    def applied_to(self, recording: Recording) -> Recording:
+        if self.stream is not None and recording.format != "XDF":
+            raise InputError(f"{recording.path}: only XDF files have streams. Leave out --stream.")
+        if self.rate_hz is not None:
+            recording = replace(recording, rate_hz=self.rate_hz)
+        if self.unit is not None:
+            pairs = zip(recording.units, recording.is_voltage, strict=True)
+            units = tuple(self.unit if voltage else stated for stated, voltage in pairs)
+            recording = replace(recording, units=units)
+        return recording
+
+    def refuse_choices(self, path: Path) -> None:
+        """For formats that keep their events in one place only."""
+        if self.events is not None:
+            raise InputError(f"{path}: it has only one source of events. Leave out --events.")
 
 
 def in_memory(values: Floats) -> Callable[[int, int], Floats]:

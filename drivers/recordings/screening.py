@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from somatwin.core.arrays import Floats
-from somatwin.drivers.recordings.names import listing
+from somatwin.drivers.recordings.markers import listing
 from somatwin.drivers.recordings.recording import Recording
 from somatwin.drivers.units import microvolts_in
 

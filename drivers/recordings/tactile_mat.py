@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 
 from somatwin.core.arrays import Floats
-from somatwin.core.paradigms.tactile.montage import CHOICES, SITES, montage_for
-from somatwin.drivers.recordings.markers import Marker, markers_from_trigger
-from somatwin.drivers.recordings.mat_variables import Variables, as_numbers, describe
-from somatwin.drivers.recordings.names import plain
+from somatwin.core.signal.epochs import Montage
+from somatwin.core.task.settings import Choices
+from somatwin.drivers.recordings.markers import Marker, markers_from_trigger, plain
+from somatwin.drivers.recordings.mat_layout import Variables, as_numbers, describe
 from somatwin.drivers.recordings.recording import Parameter, Recording, in_memory
 
+SITES = ("dorsal", "volar")
 FOCUS_CODES = ("PD", "PV")
 """For attending each of `SITES`."""
 
-_MONTAGE = montage_for("right")
+_CHOICES = Choices(SITES, SITES, ((0,), (1,)))
+_MONTAGE = Montage(("Fp1", "C3", "Cz", "C4", "CP3", "P3", "Artifact"), "Fp1", "Artifact")
 _COLUMNS = len(_MONTAGE.channels) + 1
 _SITE_SPELLINGS = {
     spelling: site
@@ -42,7 +44,7 @@ def from_tactile_fields(variables: Variables, rate_hz: float | None) -> Recordin
     marks = [markers_from_trigger(block[:, -1]) for block in blocks]
     sites = iter(_sites(variables, [mark.code for block in marks for mark in block]))
     markers = [
-        Marker(start + mark.sample, CHOICES.event_name(site, target))
+        Marker(start + mark.sample, _CHOICES.event_name(site, target))
         for start, target, block in zip(starts, focus, marks, strict=False)
         for mark, site in zip(block, sites, strict=False)
     ]

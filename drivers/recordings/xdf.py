@@ -19,11 +19,13 @@ from somatwin.drivers.recordings.markers import (
     TRIGGER_NAME,
     Marker,
     canonical_code,
+    listing,
     markers_from_trigger,
+    numbered_channels,
+    plain,
+    position_of,
 )
-from somatwin.drivers.recordings.names import listing, numbered_channels, plain, position_of
-from somatwin.drivers.recordings.options import ReadOptions
-from somatwin.drivers.recordings.recording import Recording
+from somatwin.drivers.recordings.recording import ReadOptions, Recording
 
 _RATE_TOLERANCE = 0.01
 _MAX_BYTES_IN_MEMORY = 50_000_000

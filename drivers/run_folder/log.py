@@ -11,7 +11,7 @@ from typing import Any, get_args
 from pydantic import TypeAdapter
 
 from somatwin.core.events import Event
-from somatwin.core.messages import (
+from somatwin.core.session.messages import (
     Command,
     Fault,
     Input,
@@ -22,10 +22,16 @@ from somatwin.core.messages import (
     TestPulse,
     Timer,
 )
+from somatwin.drivers.atomic import BackgroundSync, writing_to
 
 # The signal and the model have files of their own, and a job is code.
 _KEPT_ELSEWHERE = frozenset({"values_uv", "model", "job"})
 _MAX_LINE_BYTES = 10_000_000
+_EVENTS = {kind.__name__: kind for kind in get_args(Event)}
+
+OPERATOR_NOTES = "operator.jsonl"
+PRESENTATION_NOTES = "presented.jsonl"
+_SYNC = BackgroundSync()
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,7 +75,6 @@ _INPUTS = {kind.__name__: kind for kind in get_args(Input)} | {
     "Samples": LoggedSamples,
     "TrainedModel": LoggedModel,
 }
-_EVENTS = {kind.__name__: kind for kind in get_args(Event)}
 
 
 @dataclass(frozen=True, slots=True)
@@ -129,3 +134,11 @@ def _adapter(kind: type) -> TypeAdapter[Any]:
 def _as_object(message: Any) -> dict[str, Any]:
     names = (field.name for field in fields(message) if field.name not in _KEPT_ELSEWHERE)
     return {"type": type(message).__name__, **{name: getattr(message, name) for name in names}}
+
+
+def append_note(path: Path, **note: object) -> None:
+    """It does not wait for the disk. If the sync fails, the next note in this folder raises."""
+    with writing_to(path):
+        with path.open("a", encoding="utf-8", newline="\n") as file:
+            file.write(json.dumps(note) + "\n")
+        _SYNC.request(path.parent, path.name)

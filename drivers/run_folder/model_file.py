@@ -13,8 +13,8 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from somatwin.core.errors import InputError
-from somatwin.core.paradigms.base import Model, Paradigm, StoredModel
 from somatwin.core.signal.epochs import EpochMaker
+from somatwin.core.task.task import Model, StoredModel, Task
 from somatwin.drivers.atomic import write_atomically
 
 FORMAT_VERSION = 1
@@ -36,30 +36,25 @@ class ModelOrigin:
     """The `subject.visit` of a simulated person; None for a real one."""
 
     @classmethod
-    def of(cls, paradigm: Paradigm, simulated_visit: int | None = None) -> Self:
-        band, rate_hz = paradigm.processing.eeg_band_hz, paradigm.rig.rate_hz
+    def of(cls, task: Task, simulated_visit: int | None = None) -> Self:
+        band, rate_hz = task.processing.eeg_band_hz, task.rig.rate_hz
         return cls(
-            paradigm.name,
-            paradigm.study.decoder.model_dump(mode="json"),
-            paradigm.choices.options,
-            paradigm.montage.eeg_channels,
+            task.study.paradigm,
+            task.study.decoder.model_dump(mode="json"),
+            task.choices.options,
+            task.montage.eeg_channels,
             rate_hz,
             (band.low, band.high),
-            tuple(EpochMaker(paradigm.processing, paradigm.montage, rate_hz).times_ms.tolist()),
+            tuple(EpochMaker(task.processing, task.montage, rate_hz).times_ms.tolist()),
             simulated_visit,
         )
 
 
 def save_model(
-    model: Model,
-    paradigm: Paradigm,
-    path: Path,
-    simulated_visit: int | None,
-    *,
-    durable: bool = True,
+    model: Model, task: Task, path: Path, simulated_visit: int | None, *, durable: bool = True
 ) -> None:
-    facts, arrays = paradigm.store(model)
-    origin = asdict(ModelOrigin.of(paradigm, simulated_visit))
+    facts, arrays = model.stored()
+    origin = asdict(ModelOrigin.of(task, simulated_visit))
     description = {"format_version": FORMAT_VERSION, "origin": origin, "facts": facts}
     content = io.BytesIO()
     np.savez(content, allow_pickle=False, description=json.dumps(description), **arrays)

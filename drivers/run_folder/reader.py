@@ -10,10 +10,9 @@ from pydantic import TypeAdapter
 
 from somatwin.core.errors import InputError
 from somatwin.core.events import Event, Outcome
-from somatwin.core.messages import Samples
-from somatwin.core.paradigms.choices import Choices
-from somatwin.drivers.recordings.markers import Marker
-from somatwin.drivers.recordings.names import plain
+from somatwin.core.session.messages import Samples
+from somatwin.core.task.settings import Choices
+from somatwin.drivers.recordings.markers import Marker, plain
 from somatwin.drivers.recordings.recording import Recording
 from somatwin.drivers.run_folder.brainvision import BrainVisionSignal
 from somatwin.drivers.run_folder.log import LogEntry, LoggedModel, LoggedSamples, read_log

@@ -1,21 +1,19 @@
 """Writing a run folder while the session runs."""
 
-import errno
 import json
 import platform
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
 from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from somatwin.core.errors import InputError, RunError
 from somatwin.core.events import Outcome
-from somatwin.core.messages import Command, Input, Record, Samples, TrainedModel
-from somatwin.core.paradigms.base import Paradigm
-from somatwin.drivers.atomic import BackgroundSync, check_writable, sync, write_atomically
+from somatwin.core.session.messages import Command, Input, Record, Samples, TrainedModel
+from somatwin.core.task.task import Task
+from somatwin.drivers.atomic import BackgroundSync, claim_folder, write_atomically, writing_to
 from somatwin.drivers.recordings.markers import SIMULATED
 from somatwin.drivers.run_folder.brainvision import BrainVisionWriter
 from somatwin.drivers.run_folder.log import LogWriter
@@ -28,51 +26,23 @@ _GROWING = ("signal.eeg", "signal.vmrk", "log.jsonl")
 _PACKAGES = ("somatwin", "numpy", "scipy", "scikit-learn", "numba", "simpy")
 
 
-def claim_folder(path: Path) -> None:
-    """Make `path` an empty folder, without touching anything that is there."""
-    try:
-        missing = [folder for folder in (path, *path.parents) if not folder.exists()]
-        path.mkdir(parents=True, exist_ok=True)
-        for made in missing:
-            sync(made.parent)
-        occupied = any(path.iterdir())
-    except OSError as error:
-        raise InputError(f"{path}: cannot be used as a folder: {error.strerror}") from error
-    if occupied:
-        raise InputError(
-            f"{path}: the folder is not empty, and results are never overwritten. "
-            "Give --out a new folder."
-        )
-    check_writable(path)
-
-
-@contextmanager
-def writing_to(path: Path) -> Iterator[None]:
-    """Turn a full or failing disk into an error that says so."""
-    try:
-        yield
-    except OSError as error:
-        fix = " Make room, or choose another disk." if error.errno == errno.ENOSPC else ""
-        raise RunError(f"cannot write to {path}: {error.strerror or error}.{fix}") from error
-
-
 class RunWriter:
     """An observer that puts every input and command on disk, and never waits for a sync."""
 
     def __init__(
-        self, path: Path, paradigm: Paradigm, scenario_yaml: str, manifest: dict[str, Any]
+        self, path: Path, task: Task, scenario_yaml: str, manifest: dict[str, Any]
     ) -> None:
         claim_folder(path)
         self._path = path
-        self._paradigm = paradigm
+        self._task = task
         self._visit = manifest.get("visit", 0) if manifest["simulated"] else None
-        manifest = {**manifest, "paradigm": paradigm.name, "choices": asdict(paradigm.choices)}
+        manifest = {**manifest, "paradigm": task.study.paradigm, "choices": asdict(task.choices)}
         with writing_to(path), ExitStack() as files:
             # First, because only one of two runs that claim a folder at once can create it.
             self._log = files.enter_context(closing(LogWriter(path / "log.jsonl")))
             write_atomically(path / "manifest.json", json.dumps(_manifest(manifest), indent=2))
             write_atomically(path / "scenario.yaml", scenario_yaml)
-            channels, rate_hz = paradigm.montage.channels, paradigm.rig.rate_hz
+            channels, rate_hz = task.montage.channels, task.rig.rate_hz
             signal = BrainVisionWriter(path / "signal.vhdr", channels, rate_hz)
             self._signal = files.enter_context(closing(signal))
             self._sync = files.enter_context(closing(BackgroundSync()))
@@ -87,7 +57,7 @@ class RunWriter:
                 self._signal.append(message.first_index, message.values_uv)
             elif isinstance(message, TrainedModel):
                 file = self._path / MODEL_FILE
-                save_model(message.model, self._paradigm, file, self._visit, durable=False)
+                save_model(message.model, self._task, file, self._visit, durable=False)
                 self._sync.request(self._path, MODEL_FILE)
             for command in commands:
                 if isinstance(command, Record) and isinstance(command.event, Outcome):
@@ -103,7 +73,7 @@ class RunWriter:
         stimulus, index = outcome.stimulus, outcome.onset_index
         if index is None:
             return
-        attended = self._paradigm.choices.is_attended(stimulus.code, stimulus.target)
+        attended = self._task.choices.is_attended(stimulus.code, stimulus.target)
         number = attended * ATTENDED_MARKER_OFFSET + stimulus.code + 1
         self._signal.mark("Stimulus", f"S{number:3d}", index)
         if outcome.rejection is not None:

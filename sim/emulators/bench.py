@@ -8,17 +8,19 @@ from dataclasses import dataclass, replace
 from itertools import count
 from time import perf_counter_ns, sleep
 
+import numpy as np
+
 from somatwin.core.arrays import Floats
-from somatwin.core.paradigms.tactile.montage import SITES, montage_for
-from somatwin.core.safety import Limits, Pulse
+from somatwin.core.safety import Limits, Pulse, RigSpec
 from somatwin.core.seeding import random_stream
 from somatwin.core.units import NS_PER_S, ns_from_ms, ns_from_s
-from somatwin.sim.emulators.dummy_load import DummyLoad
+from somatwin.sim.devices.stimulator import Stimulator
 from somatwin.sim.emulators.settings import PlantedFault, Setup
-from somatwin.sim.paradigms.tactile.person import TactilePerson
-from somatwin.sim.poisson import poisson_times_s
-from somatwin.sim.stimulator import Stimulator
-from somatwin.sim.truth import Truth
+from somatwin.sim.randomness import poisson_times_s
+from somatwin.sim.subject.subject import Subject
+from somatwin.sim.subject.waveforms import Overlay
+
+_FIRST_SENSE_OHMS, _OTHER_SENSE_OHMS = 3.0, 1.0
 
 BLOCK_SAMPLES = {
     **{32: 1, 64: 2, 128: 4, 256: 8, 512: 16, 600: 32, 1200: 64, 2400: 128, 4800: 256},
@@ -34,6 +36,35 @@ _DEAD_CHANNEL = "Cz"
 _DROP_EVERY_BLOCKS = 25
 _SECOND_PULSE_MS = 20
 _HIGH_JITTER_MS = 80
+
+
+class DummyLoad:
+    """Shorted inputs pick up only hum. The artifact channel lies across the sense resistors."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.target: int | None = None
+        self._electrodes, self._rate_hz = setup.world.electrodes, setup.world.amplifier.rate_hz
+        self._first_site, montage = setup.sites[0], setup.montage
+        self._sensing = np.array([name == montage.artifact_channel for name in montage.channels])
+        self._pulses = Overlay()
+        self._next_index = 0
+
+    def feel(self, pulse: Pulse, onset_index: float) -> float:
+        """One phase of the pulse, shared out between the two samples around it."""
+        ohms = _FIRST_SENSE_OHMS if pulse.site == self._first_site else _OTHER_SENSE_OHMS
+        height_uv = 1000 * pulse.amplitude_ma * ohms
+        area = height_uv * pulse.width_us / 1e6 * self._rate_hz
+        late, before = math.modf(onset_index)
+        self._pulses.place(int(before), np.outer([area * (1 - late), area * late], self._sensing))
+        return 0.0
+
+    def read(self, count: int) -> Floats:
+        times_s = (self._next_index + np.arange(count)) / self._rate_hz
+        hum_uv = self._electrodes.mains_uv * np.sin(2 * np.pi * self._electrodes.mains_hz * times_s)
+        voltage_uv = np.outer(hum_uv, np.ones(len(self._sensing)))
+        self._pulses.add_to(voltage_uv, self._next_index)
+        self._next_index += count
+        return voltage_uv
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -57,14 +88,14 @@ Listener = Callable[[Block | None], None]
 class Bench:
     """Makes signal from the moment it is built. The amplifiers add no delay to the transport's."""
 
-    def __init__(self, setup: Setup) -> None:
-        self.setup = setup
-        self.montage = montage_for(setup.arm)
+    def __init__(self, setup: Setup, make_load: Callable[[Setup], Subject | DummyLoad]) -> None:
+        self.setup, self.montage = setup, setup.montage
         world = setup.world
         self.rate_hz = rate_hz = world.amplifier.rate_hz
-        self.load = self._new_load()
+        self.load = make_load(setup)
         # A response is compiled on first use, which would pass for a stall of the amplifier.
-        self._new_load().feel(Pulse(SITES[0], 1, 250), 0)
+        pulses = {site: Pulse(site, 1, 250) for site in setup.sites}
+        make_load(setup).feel(pulses[setup.sites[0]], 0)
         self.listeners: list[Listener] = []
         self.unplugged = False
         latency_ms = setup.emulator.latency_ms or world.stimulator.latency_ms
@@ -73,8 +104,7 @@ class Bench:
             max_amplitude_ma=math.inf, max_width_us=math.inf, min_interval_ms=0
         )
         stimulator = world.stimulator.model_copy(update={"latency_ms": latency_ms})
-        unguarded = replace(world.rig_spec(), limits=anything)
-        self._stimulator = Stimulator(stimulator, unguarded, setup.seed)
+        self._stimulator = Stimulator(stimulator, RigSpec(rate_hz, pulses, anything), setup.seed)
         self._stimulator.armed = True
         self._rng = random_stream(setup.seed, "emulator.faults")
         self._pulses = 0
@@ -101,7 +131,8 @@ class Bench:
             if (latency_ms := fate.latency_ms) is not None:
                 if self.has_fault("high-jitter"):
                     latency_ms += self._rng.uniform(0, _HIGH_JITTER_MS)
-                site = SITES[SITES.index(pulse.site) ^ self.has_fault("swapped-sites")]
+                sites = self.setup.sites
+                site = sites[sites.index(pulse.site) - self.has_fault("swapped-sites")]
                 for delay_ms in (0, _SECOND_PULSE_MS)[: 1 + self.has_fault("double-pulses")]:
                     onset_ns = frame_ns + ns_from_ms(latency_ms + delay_ms)
                     heapq.heappush(
@@ -125,12 +156,6 @@ class Bench:
         self._closed = True
         self._thread.join()
         self._tell(None)
-
-    def _new_load(self) -> TactilePerson | DummyLoad:
-        world, truth = self.setup.world, Truth(self.rate_hz)
-        if self.setup.load == "dummy":
-            return DummyLoad(world.electrodes, self.montage, self.rate_hz)
-        return TactilePerson(world.subject, world.electrodes, self.montage, truth, self.setup.seed)
 
     def _make_signal(self, voltage_uv: Floats) -> None:
         amplifier, size = self.setup.world.amplifier, self._block_samples

@@ -1,156 +1,153 @@
-"""Serving the emulators on loopback."""
+"""Serving emulators on loopback. Each stands in for one make of device, beside its driver."""
 
 import json
 import socket
 import threading
-import uuid
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
-from dataclasses import asdict, dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator, Iterable, Mapping
+from contextlib import ExitStack, closing, suppress
+from functools import partial
 from pathlib import Path
-from queue import SimpleQueue
 from socketserver import BaseRequestHandler, ThreadingTCPServer
-from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, ClassVar, Protocol
 
-from somatwin.sim.emulators import gusbamp
-from somatwin.sim.emulators.bench import BLOCK_SAMPLES, Bench, Block
-from somatwin.sim.emulators.link import LOOPBACK, RefusedError
-from somatwin.sim.emulators.lsl import LslConnector
-from somatwin.sim.emulators.motimove import Frame, serve_motimove
+from somatwin.sim.emulators.bench import Bench
 from somatwin.sim.emulators.settings import Setup
 
-_PYGDS_PY = """\
-from somatwin.sim.emulators import pygds as _stand_in
-from somatwin.sim.emulators.pygds import *
-
-_stand_in.service_port = {port}
-"""
+LOOPBACK = "127.0.0.1"
 
 
-@dataclass(frozen=True, slots=True)
-class Addresses:
-    port: int
-    """For a `Link`."""
-    motimove_url: str
-    pygds_folder: str
-    gusbamp_serial: str
-    lsl_stream: str | None
+class RefusedError(Exception):
+    """The emulators understood a request, and turned it down."""
+
+
+class Link:
+    def __init__(self, port: int, timeout_s: float | None = 30) -> None:
+        self.port = port
+        self._socket = socket.create_connection((LOOPBACK, port), timeout_s)
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.incoming = self._socket.makefile("rb")
+
+    def ask(self, request: str, **arguments: Any) -> Any:
+        self._socket.sendall(json.dumps([request, arguments]).encode() + b"\n")
+        if not (line := self.incoming.readline()):
+            raise ConnectionError("the emulators have ended")
+        refusal, answer = json.loads(line)
+        if refusal:
+            raise RefusedError(refusal)
+        return answer
+
+    def close(self) -> None:
+        self.incoming.close()
+        self._socket.close()
+
+
+class Received(Protocol):
+    """Something that has reached an emulated stimulator."""
+
+    @property
+    def time_ns(self) -> int: ...
+    @property
+    def raw(self) -> bytes: ...
+    @property
+    def meaning(self) -> str: ...
+
+
+class Emulator(ABC):
+    """A plugin in the group `somatwin.emulators`, under the name of its driver."""
+
+    TITLE: ClassVar[str]
+    USAGE: ClassVar[str]
+    """How another program reaches it, with the names of its addresses in braces."""
+    DRIVER_KEYS: ClassVar[Mapping[str, str]]
+    """For each of its addresses, the key of the driver that takes it."""
+    ALWAYS_SERVED: ClassVar[bool] = False
+    """Or else only for a rig that names it."""
+
+    def __init__(self, host: "Emulators") -> None:
+        self.host = host
+
+    @classmethod  # noqa: B027 - most need nothing
+    def prepare_driver(cls) -> None:
+        """Called in the driver's process, before that is opened."""
+
+    @abstractmethod
+    def serve(self, stack: ExitStack) -> Mapping[str, str]:
+        """Begin to serve, until `stack` closes. Returns its addresses by name."""
+
+    def attach(self, bench: Bench) -> None:  # noqa: B027
+        """From now on `host.bench` is this one."""
+
+    @property
+    def in_use(self) -> bool:
+        return False
 
 
 class Emulators:
-    """Serves from the moment it is built. With a confined `pylsl`, it has an LSL stream too."""
+    """Serves from the moment it is built."""
 
     def __init__(
-        self, setup: Setup, pylsl: Any = None, on_frame: Callable[[Frame], None] = lambda _: None
+        self,
+        kinds: Iterable[type[Emulator]],
+        new_bench: Callable[[Setup], Bench],
+        setup: Setup,
+        on_frame: Callable[[Received], None] = lambda _: None,
     ) -> None:
-        self._pylsl = pylsl
-        self._on_frame = on_frame
-        self._stream_name = f"somatwin-emulated-{uuid.uuid4().hex[:8]}"
-        self._configuration = gusbamp.leftover_configuration()
-        self._owner: socket.socket | None = None
-        self._bench = self._new_bench(setup)
+        self._new_bench, self._on_frame = new_bench, on_frame
+        self._devices = [kind(self) for kind in kinds]
         with ExitStack() as stack:
-            stack.callback(lambda: self._bench.close())
-            folder = stack.enter_context(TemporaryDirectory(prefix="somatwin-pygds-"))
-            port = _listen(self._serve_requests, stack)
-            Path(folder, "pygds.py").write_text(_PYGDS_PY.format(port=port), encoding="utf-8")
-            url = f"socket://{LOOPBACK}:{_listen(self._serve_line, stack)}"
-            stream = self._stream_name if pylsl else None
-            self.addresses = Addresses(port, url, folder, gusbamp.SERIAL, stream)
+            self._attach(setup)
+            stack.callback(lambda: self.bench.close())
+            self.port = listen(partial(answer_requests, answer=self._answer), stack)
+            """For a `Link`."""
+            self.addresses: dict[str, str] = {}
+            for device in self._devices:
+                self.addresses |= device.serve(stack)
             self.close = stack.pop_all().close
 
-    def _new_bench(self, setup: Setup) -> Bench:
-        bench = Bench(setup)
-        if self._pylsl:
-            bench.listeners.append(LslConnector(self._pylsl, self._stream_name, bench))
-        return bench
-
-    def _serve_line(self, line: socket.socket) -> None:
-        serve_motimove(line, lambda: self._bench, self._note_frame)
-
-    def _note_frame(self, frame: Frame) -> None:
-        if (wire_log := self._bench.setup.emulator.wire_log) is not None:
+    def note(self, frame: Received) -> None:
+        if (wire_log := self.bench.setup.emulator.wire_log) is not None:
             entry = {"time_ns": frame.time_ns, "hex": frame.raw.hex(" "), "meaning": frame.meaning}
             with Path(wire_log).open("a", encoding="utf-8") as file:
                 file.write(json.dumps(entry) + "\n")
         self._on_frame(frame)
 
-    def _serve_requests(self, client: socket.socket) -> None:
-        try:
-            with client.makefile("rb") as lines:
-                for line in lines:
-                    request, arguments = json.loads(line)
-                    if request == "stream":
-                        self._stream(client)
-                        return
-                    try:
-                        _reply(client, None, self._answer(client, request, arguments))
-                    except RefusedError as error:
-                        _reply(client, str(error), None)
-        finally:
-            if self._owner is client:
-                self._owner = None
+    def _attach(self, setup: Setup) -> None:
+        self.bench = self._new_bench(setup)
+        for device in self._devices:
+            device.attach(self.bench)
 
-    def _answer(self, client: socket.socket, request: str, arguments: dict[str, Any]) -> Any:
-        match request:
-            case "attach":
-                if self._owner is not None:
-                    raise RefusedError("another program is using them")
-                self._bench.close()
-                self._bench = self._new_bench(Setup.model_validate(arguments["setup"]))
-                return asdict(self.addresses)
-            case "attend":
-                self._bench.load.target = arguments["target"]
-            case "claim":
-                if arguments["serial"] != gusbamp.SERIAL or self._owner is not None:
-                    raise RefusedError("the device is absent, or cannot be opened exclusively")
-                self._owner = client
-            case "release":
-                self._owner = None
-            case "configure":
-                if refusal := gusbamp.refusal(arguments["configuration"], self._bench):
-                    raise RefusedError(refusal)
-                self._configuration = arguments["configuration"]
-            case _:
-                return self._look_up(request, arguments)
-        return None
-
-    def _look_up(self, request: str, arguments: dict[str, Any]) -> Any:
-        match request:
-            case "devices":
-                return [] if self._bench.unplugged else [(gusbamp.SERIAL, self._owner is not None)]
-            case "configuration":
-                return self._configuration
-            case "rates":
-                return list(BLOCK_SAMPLES.items())
-            case "filters":
-                return gusbamp.filter_table(arguments["kind"])
-            case "impedances":
-                return gusbamp.IMPEDANCES_OHM
-        raise RefusedError(f"there is no request called {request}")
-
-    def _stream(self, client: socket.socket) -> None:
-        bench = self._bench
-        acquisition = gusbamp.Acquisition(self._configuration, bench)
-        blocks: SimpleQueue[Block | None] = SimpleQueue()
-        _reply(client, None, None)
-        bench.listeners.append(blocks.put)
-        try:
-            while not bench.unplugged and (block := blocks.get()) is not None:
-                data = acquisition(block).tobytes()
-                if not block.lost:
-                    block.wait_until_due()
-                    client.sendall(data)
-        finally:
-            bench.listeners.remove(blocks.put)
+    def _answer(self, request: str, arguments: dict[str, Any]) -> Any:
+        if request == "attend":
+            self.bench.load.target = arguments["target"]
+            return None
+        if request != "attach":
+            raise RefusedError(f"there is no request called {request}")
+        if any(device.in_use for device in self._devices):
+            raise RefusedError("another program is using them")
+        self.bench.close()
+        self._attach(Setup.model_validate(arguments["setup"]))
+        return self.addresses
 
 
-def _reply(client: socket.socket, refusal: str | None, answer: Any) -> None:
-    client.sendall(json.dumps([refusal, answer]).encode() + b"\n")
+def answer_requests(client: socket.socket, answer: Callable[[str, dict[str, Any]], Any]) -> None:
+    """The other end of a `Link`. If an answer is a generator, its bytes follow until it ends."""
+    with client.makefile("rb") as lines:
+        for line in lines:
+            try:
+                refusal, answered = None, answer(*json.loads(line))
+            except RefusedError as error:
+                refusal, answered = str(error), None
+            streams = isinstance(answered, Generator)
+            client.sendall(json.dumps([refusal, None if streams else answered]).encode() + b"\n")
+            if streams:
+                with closing(answered):
+                    for data in answered:
+                        client.sendall(data)
+                return
 
 
-def _listen(serve: Callable[[socket.socket], None], stack: ExitStack) -> int:
+def listen(serve: Callable[[socket.socket], None], stack: ExitStack) -> int:
     """Serve each connection in a thread of its own, on a free port, until `stack` closes."""
 
     class Handler(BaseRequestHandler):

@@ -1,13 +1,12 @@
 """What is on the emulated bench, and what is wrong with it."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
-from somatwin.core.paradigms.tactile.montage import Side
 from somatwin.core.settings import Settings
-from somatwin.sim.paradigms.tactile.settings import TactileWorld
-from somatwin.sim.settings import Latency
+from somatwin.core.signal.epochs import Montage
+from somatwin.sim.settings import Latency, WorldSettings
 
 PlantedFault = Literal[
     "swapped-sites",
@@ -42,8 +41,11 @@ class EmulatorSettings(Settings):
 class Setup(Settings):
     """Everything that the emulators are told."""
 
-    world: TactileWorld = TactileWorld()
+    world: WorldSettings
     emulator: EmulatorSettings = EmulatorSettings()
-    load: Literal["person", "dummy"] = "person"
-    arm: Side = "right"
+    montage: Montage
+    sites: tuple[str, ...]
+    """In the order of the stimulator's outputs that their electrodes are plugged into."""
+    scenario: dict[str, Any] | None = None
+    """That of the person on the bench; None for the dummy load."""
     seed: int = 0

@@ -15,9 +15,9 @@ from sessions import RECORD_ONLY
 
 import somatwin
 from somatwin import InputError, RunError, load_rig
-from somatwin.sim.emulators.settings import Setup
-from somatwin.studies.rigs import clearance
-from somatwin.testing.waiting import eventually
+from somatwin.hardware import clearance
+from somatwin.sim.emulators.settings import EmulatorSettings
+from somatwin.testing.contract import eventually
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 OLD, NEW = "format-1/clearance", "format-2/clearance"
@@ -36,14 +36,14 @@ def as_if_real(emulators):
     # Timing is not what these tests are about, and they share the cores.
     check = {"pulses": 10, "quiet_s": 1, "max_jitter_ms": 200, "max_interval_error_ms": 500}
     check |= {"max_latency_ms": 200, "max_clock_error_ppm": 4000}
-    return lab(at.motimove_url, amplifier={"pygds_folder": at.pygds_folder}, check=check)
+    return lab(at["motimove_url"], amplifier={"pygds_folder": at["pygds_folder"]}, check=check)
 
 
 def plant(emulators, fault):
     """It begins after two more pulses."""
-    bench = emulators._bench
-    emulator = {"faults": [fault], "faults_after_pulses": bench._pulses + 2}
-    bench.setup = Setup(load="dummy", emulator=emulator)
+    bench = emulators.bench
+    emulator = EmulatorSettings(faults=[fault], faults_after_pulses=bench._pulses + 2)
+    bench.setup = bench.setup.model_copy(update={"emulator": emulator})
 
 
 def record_of(rig):

@@ -79,6 +79,7 @@ def test_every_paradigm_takes_a_classifier_from_python(simulated_rig, paradigm):
 
 
 @pytest.mark.parametrize("paradigm", ["tactile", "matrix-speller", "ssvep"])
+@pytest.mark.slow
 def test_its_run_replays_and_lends_its_model_only_with_the_classifier(paradigm, tmp_path):
     name, own = f"{paradigm}-short", OWN[paradigm]
     longer = {"protocol.calibration.blocks": 5} if paradigm == "tactile" else {}
@@ -105,6 +106,7 @@ def test_a_classifier_that_learns_nothing_stays_at_chance(paradigm):
     assert result.accuracy_ci[0] <= result.chance
 
 
+@pytest.mark.slow
 def test_a_sweep_tells_two_settings_of_one_class_apart():
     kinds = ["sequential", LogisticRegression(C=1e-3), LogisticRegression(C=1e-2)]
     result = somatwin.sweep("tactile-short", subjects=2, vary={"decoder.kind": kinds}, jobs=2)
@@ -157,6 +159,7 @@ def test_a_prediction_that_is_no_label_is_refused():
 
 
 @pytest.mark.parametrize("paradigm", ["tactile", "matrix-speller", "ssvep"])
+@pytest.mark.slow
 def test_a_classifier_that_breaks_down_in_the_test_fails_the_session(paradigm, tmp_path):
     name, own = f"{paradigm}-short", Guesser(lasts=3)
     result = somatwin.run(name, overrides=TEN, decoder=own, out=tmp_path)
@@ -186,6 +189,7 @@ def test_a_sweep_resumes_only_with_the_same_code(tmp_path, monkeypatch):
 
 
 @pytest.mark.usefixtures("installed")
+@pytest.mark.slow
 def test_a_scenario_names_an_entry_point(cli, tmp_path):
     scenario, folder = tmp_path / "own.yaml", tmp_path / "run"
     scenario.write_text("extends: tactile-short\ndecoder: {kind: 'custom:my-lda'}\n")

@@ -18,7 +18,7 @@ from scipy.io import loadmat
 from sessions import SHORT
 
 import somatwin
-from somatwin.drivers.recordings import read_recording
+from somatwin.drivers.reading import read_recording
 from somatwin.drivers.recordings.recording import Recording
 from somatwin.drivers.run_folder.reader import open_run
 
@@ -196,6 +196,7 @@ def test_of_a_stream_only_what_the_rig_file_adds_is_stated(run, tmp_path):
 
 
 @pytest.mark.parametrize(("kind", "name"), FORMATS)
+@pytest.mark.slow
 def test_a_long_signal_is_never_held_whole_and_has_no_seams(run, tmp_path, kind, name):
     copy = shutil.copytree(run.path, tmp_path / "run")
     signal_uv = np.resize(run.recording.values_uv.astype("<f4"), (3_000_000, 7))

@@ -10,20 +10,22 @@ import pytest
 from drawn_studies import ROUTES, outcome, run, tactile_run, write_oddball
 from scipy import signal, stats
 from scipy.io import loadmat, savemat
+from sessions import tactile_task, train
 from sklearn.linear_model import LogisticRegression
 
 import somatwin
-from somatwin.config.scenario import load_scenario
-from somatwin.core.calibration import Calibration
-from somatwin.core.decoders.evaluation import cross_validate
-from somatwin.core.decoders.settings import DecoderSettings
-from somatwin.core.decoders.training import train
-from somatwin.drivers.recordings import read_recording
+from somatwin.config.loading import load_scenario
+from somatwin.config.paradigm import make_task
+from somatwin.core.decoding.cross_validation import held_out_trials
+from somatwin.core.signal.epochs import Epochs
+from somatwin.drivers.reading import read_recording
+from somatwin.paradigms.tactile.settings import DecoderSettings
 
 SEQUENTIAL = {"paradigm": "tactile", "decoder": "sequential", "jobs": 1}
 CLASSES = {2: "target", 1: "nontarget"}
 
 
+@pytest.mark.slow
 def test_random_studies_without_an_effect_are_at_chance(tmp_path):
     draws = [(route, seed) for route in ROUTES for seed in range(24 if "odd" in route else 2)]
     found = [outcome(route, seed, tmp_path / f"{n}") for n, (route, seed) in enumerate(draws)]
@@ -33,6 +35,7 @@ def test_random_studies_without_an_effect_are_at_chance(tmp_path):
 
 
 @pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.slow
 def test_a_planted_effect_is_found(route, tmp_path):
     assert outcome(route, 1, tmp_path / "study", effect=True).above
 
@@ -81,21 +84,21 @@ def epochs_that_differ_by_stimulus(targets, stimuli, each, channels):
     epochs_uv = rng.standard_normal((len(codes), *shape))
     epochs_uv += rng.standard_normal((stimuli, *shape))[codes]
     times_ms = 20.0 * np.arange(20)
-    return Calibration(channels, times_ms, epochs_uv, codes, np.array(targets)[blocks], blocks)
+    return Epochs(channels, times_ms, epochs_uv, codes, np.array(targets)[blocks], blocks)
 
 
 def test_a_session_with_an_odd_number_of_runs_does_not_learn_the_site():
     calibration = epochs_that_differ_by_stimulus(np.repeat([0, 1, 0], 20), 2, 10, ("C3", "Cz"))
     settings = DecoderSettings(kind="sequential", scorer="shrinkage-lda")
     assert train(calibration, settings).epoch_auc == pytest.approx(0.5, abs=0.07)
-    verdicts = [one for fold in cross_validate(calibration, settings, 4) for one in fold.verdicts]
-    assert np.mean([target == one.choice for target, one in verdicts]) < 0.59
+    decisions, _ = held_out_trials(tactile_task(settings, max_pulses=4), calibration)
+    assert np.mean([one.is_right for one in decisions]) < 0.59
 
 
 @pytest.mark.parametrize("targets", [[0, 0, 0, 1, 0, 0, 0, 2, 0], [0, 1, 2, 3, 4, 0]])
 def test_a_speller_does_not_learn_which_stimuli_were_targets(targets):
     scenario = load_scenario("auditory-speller-short", {"decoder.kind": "sequential"})
-    decoding = scenario.make_paradigm(0).decoding
+    decoding = make_task(scenario, 0).decoding
     calibration = epochs_that_differ_by_stimulus(targets, 5, 30, decoding.channels)
     assert decoding.train(calibration).epoch_auc == pytest.approx(0.5, abs=0.12)
 
@@ -215,6 +218,7 @@ def with_manifest(folder, to, **entries):
     return to
 
 
+@pytest.mark.slow
 def test_the_person_is_the_unit_of_group_tests(visits, tmp_path):
     scores = tmp_path / "scores.csv"
     scores.write_text("run,score\nA0,1\nA1,2\nB0,7\nsimulated-2,4\n", "utf-8")
@@ -227,6 +231,7 @@ def test_the_person_is_the_unit_of_group_tests(visits, tmp_path):
     assert not any("no row" in note for note in result.warnings)
 
 
+@pytest.mark.slow
 def test_runs_of_unknown_people_say_what_was_assumed(cli, visits, tmp_path):
     runs = [with_manifest(one, tmp_path / one.name, simulated=False) for one in visits[:2]]
     assert "taken to be another person" in somatwin.analyze(runs, **SEQUENTIAL).warnings[0]
@@ -236,6 +241,7 @@ def test_runs_of_unknown_people_say_what_was_assumed(cli, visits, tmp_path):
     assert cli("analyze", *runs, "--people", "a,b,c").status == 2
 
 
+@pytest.mark.slow
 def test_a_participants_code_is_their_identity(visits, tmp_path):
     runs = [with_manifest(one, tmp_path / one.name, participant="P7") for one in visits[1:3]]
     assert somatwin.analyze(runs, **SEQUENTIAL).people == ("P7",)

@@ -4,13 +4,12 @@ from scipy import io, signal
 from sessions import SHORT, as_options
 
 import somatwin
-from somatwin.drivers.recordings import read_recording
-from somatwin.studies.erp_epochs import collect_epochs
-from somatwin.studies.twin.eeg import join
-from somatwin.studies.twin.electrodes import map_electrodes
-from somatwin.studies.twin.likeness import twin_auc
-from somatwin.studies.twin.measuring import measure
-from somatwin.studies.twin.responses import Stimuli
+from somatwin.analysis.epochs import collect_epochs
+from somatwin.drivers.reading import read_recording
+from somatwin.paradigms.tactile.twin.eeg import join, map_electrodes
+from somatwin.paradigms.tactile.twin.goodness_of_fit import twin_auc
+from somatwin.paradigms.tactile.twin.measuring import measure
+from somatwin.paradigms.tactile.twin.responses import Stimuli
 
 RATE_HZ = 100
 MONTAGE = ["Fp1", "C3", "Cz", "C4", "CP3", "P3"]

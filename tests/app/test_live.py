@@ -12,10 +12,10 @@ from rigs import QUICK, SAFE_FRAME, is_alive, served, side_by_side
 from sessions import NO_ARTIFACTS, as_options
 
 import somatwin
-from somatwin.core.messages import Stimulate
-from somatwin.core.paradigms.tactile.paradigm import TactileParadigm
+from somatwin.core.session.messages import Stimulate
 from somatwin.core.session.session import Session
-from somatwin.testing.waiting import eventually
+from somatwin.paradigms.tactile.task import TactileTask
+from somatwin.testing.contract import eventually
 
 pytestmark = pytest.mark.realtime
 
@@ -71,7 +71,7 @@ def test_the_run_folder_and_the_inputs_give_the_same_session_again(sessions, rou
     result, seen, folder = sessions[route].result()
     scenario = somatwin.load_scenario(folder / "scenario.yaml")
     assert scenario.rig_spec().pulses == somatwin.load_rig(folder / "rig.yaml").stimulator.pulses
-    again = Session(TactileParadigm(scenario, scenario.rig_spec(), result.seed))
+    again = Session(TactileTask(scenario, scenario.rig_spec(), result.seed))
     for message, _ in seen:
         again.handle(message)
     assert again.history.digest() == result.digest

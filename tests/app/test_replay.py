@@ -7,10 +7,10 @@ import pytest
 from sessions import NO_ARTIFACTS, RECORD_ONLY, SHORT
 
 import somatwin
-from somatwin.core import messages
-from somatwin.core.messages import Action, OperatorAction, Samples
+from somatwin.core.session import messages
+from somatwin.core.session.messages import Action, OperatorAction, Samples
 from somatwin.drivers.run_folder.writer import RunWriter
-from somatwin.studies.simulation import simulation
+from somatwin.runner.simulation import simulation
 
 QUICK = SHORT | {"decoder.kind": "single-channel"}
 CLEAN = QUICK | NO_ARTIFACTS | {"processing.reject.eeg_uv": 500}
@@ -31,6 +31,7 @@ def clean(tmp_path_factory):
 @pytest.mark.parametrize(
     "overrides", [FAULTY, SHORT | {"operator.stop_at_s": 20}, SHORT | {"amplifier.unplug_at_s": 9}]
 )
+@pytest.mark.slow
 def test_a_replay_arrives_at_the_whole_result_of_the_run(cli, tmp_path, overrides):
     expected = somatwin.run(overrides=overrides, seed=3, out=tmp_path).to_dict()
     ended = cli("replay", tmp_path, "--json")
@@ -48,7 +49,7 @@ def run_as_in_real_time(folder, fault_at_s):
     scenario, rng = somatwin.load_scenario(overrides=CLEAN), np.random.default_rng(0)
     session, _ = simulation(scenario, 0)
     manifest = {"scenario": "bench", "seed": 0, "simulated": False}
-    writer, due, pulses = RunWriter(folder, session.paradigm, scenario.to_yaml(), manifest), {}, []
+    writer, due, pulses = RunWriter(folder, session.task, scenario.to_yaml(), manifest), {}, []
 
     def send(message):
         commands = session.handle(message)

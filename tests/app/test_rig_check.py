@@ -6,7 +6,7 @@ from rigs import QUICK, SAFE_FRAME, served, side_by_side
 from sessions import RECORD_ONLY
 
 import somatwin
-from somatwin.core.messages import (
+from somatwin.core.session.messages import (
     Action,
     OperatorAction,
     Reply,
@@ -15,8 +15,8 @@ from somatwin.core.messages import (
     Stimulate,
     Timer,
 )
-from somatwin.studies.rig_check.procedure import Recording, judge
-from somatwin.studies.rig_check.script import Script
+from somatwin.hardware.rig_check.procedure import Capture, judge
+from somatwin.hardware.rig_check.script import Script
 
 SHORT = {"check": {"pulses": 12, "quiet_s": 1}}
 INJECTED = {"latency_ms": {"mean": 37, "sd": 1}, "clock_error_ppm": 400}
@@ -38,8 +38,8 @@ def checked(tmp_path_factory):
     def check_and_run_as_if_real():
         with served() as (_, emulators, _):
             at = emulators.addresses
-            stimulator = {"port": at.motimove_url, "amplitude_ma": {"dorsal": 5, "volar": 6}}
-            devices = {"stimulator": stimulator, "amplifier": {"pygds_folder": at.pygds_folder}}
+            stimulator = {"port": at["motimove_url"], "amplitude_ma": {"dorsal": 5, "volar": 6}}
+            devices = {"stimulator": stimulator, "amplifier": {"pygds_folder": at["pygds_folder"]}}
             rig = somatwin.load_rig("tactile-lab", SHORT | devices)
             somatwin.check_rig(rig, arm=True)
             few = {"protocol.calibration": {"runs": 1, "blocks": 1, "pulses": 2}}
@@ -119,7 +119,7 @@ def judged(spoil=lambda values_uv: None, *, latency_ms=30, ppm=0, gain=1, shape=
     spoil(values_uv)
     wave_uv = gain * 10_000 * np.sin(2 * np.pi * np.arange(12_000) / 120)
     sine = [replace(b, values_uv=np.tile(wave_uv[b.first_index :][:60, None], 7)) for b in blocks]
-    return judge(rig, "made up", Recording(script, sine[:20], {}))[0]
+    return judge(rig, "made up", Capture(script, sine[:20], {}))[0]
 
 
 def added(wave_uv):

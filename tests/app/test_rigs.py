@@ -14,7 +14,7 @@ from sessions import RECORD_ONLY, as_options
 import somatwin
 from somatwin import InputError, load_rig, load_scenario
 from somatwin.config.rig import scenario_on_rig
-from somatwin.studies.rigs import clearance
+from somatwin.hardware import clearance
 
 REAL = """\
 extends: tactile-lab
@@ -53,7 +53,7 @@ def test_a_rig_survives_its_own_yaml_and_pickling(name, tmp_path):
         (REAL + "  width_us: 255", "line 5: .*steps of 10"),
         (REAL.replace("8,", "8.5,"), "line 4: .*dorsal is 8.5.*never rounded"),
         (REAL.replace("8,", "30,"), "line 4: .*max_amplitude_ma is 25"),
-        (REAL + "  channels: {volar: 1}", "line 5: .*both sites are on channel 1"),
+        (REAL + "  channels: {volar: 1}", "line 5: .*dorsal and volar are both on channel 1"),
         (
             REAL + "amplifier: {channels: {Cz: 16}}",
             "line 5: .*Cz is 16, but must be a whole.*at most 15",
@@ -142,6 +142,7 @@ def test_a_failed_check_withdraws_the_pass(cli, real):
     assert "last rig check failed on devices" in cli("run", "--rig", real, "--arm").err
 
 
+@pytest.mark.slow
 def test_the_manuals_driver_works_from_a_package_of_its_own(cli, tmp_path, monkeypatch):
     manual = (Path(__file__).parents[2] / "docs" / "drivers.md").read_text(encoding="utf-8")
     blocks = dict(re.findall(r"```(python|yaml)\n(.*?)```", manual, re.DOTALL))
@@ -163,6 +164,7 @@ def test_the_manuals_driver_works_from_a_package_of_its_own(cli, tmp_path, monke
         load_rig("emulated", {"amplifier.driver": "broken"})
 
 
+@pytest.mark.slow
 def test_served_emulators_take_a_session_from_another_process(tmp_path):
     rig_file = tmp_path / "served.yaml"
     command = [sys.executable, "-m", "somatwin", "rig", "emulate", "--json", "--out", rig_file]
@@ -181,3 +183,27 @@ def test_served_emulators_take_a_session_from_another_process(tmp_path):
     assert sum("mA" in frame for frame in frames) == result.stimuli.commanded > 0
     with pytest.raises(somatwin.RunError, match="Start `somatwin rig emulate`"):
         somatwin.run(rig=rig_file)
+
+
+@pytest.mark.parametrize(
+    ("amplitudes", "words"),
+    [
+        ({"dorsal": 5}, "has only dorsal"),
+        ({"dorsal": 5, "volr": 5}, "amplitude_ma.volar is missing"),
+        ({"dorsal": 5, "volar": True}, "amplitude_ma.volar is true, but must be a number, above 0"),
+        ({"dorsal": 5, "volar": 0}, "amplitude_ma.volar is 0, but must be a number, above 0"),
+        ({"dorsal": 5, "volar": float("nan")}, "amplitude_ma.volar is nan"),
+    ],
+)
+def test_each_site_needs_an_amplitude_of_its_own(amplitudes, words):
+    own = {"stimulator.port": "COM9", "stimulator.amplitude_ma": amplitudes}
+    with pytest.raises(somatwin.InputError, match=words):
+        somatwin.load_rig("tactile-lab", own)
+
+
+def test_a_rig_with_a_misspelt_site_gives_no_pulse():
+    rig = somatwin.load_rig("emulated", {"stimulator.amplitude_ma.wolar": 3})
+    with pytest.raises(somatwin.InputError, match="names dorsal, volar, wolar, but the scenario's"):
+        somatwin.run("tactile-short", rig=rig)
+    with pytest.raises(somatwin.InputError, match="takes two sites"):
+        somatwin.check_rig(rig)

@@ -7,8 +7,8 @@ from sessions import NO_ARTIFACTS, SHORT, as_options
 
 import somatwin
 from somatwin.cli.progress import SessionProgress, progress_bars
-from somatwin.core.metrics import bits_per_decision
-from somatwin.drivers.realtime.signals import stop_requests
+from somatwin.core.decoding.metrics import bits_per_decision
+from somatwin.drivers.realtime.process import stop_requests
 
 STRONG = (
     SHORT
@@ -59,6 +59,7 @@ def test_a_strong_person_is_decoded(variant):
     assert somatwin.run(overrides=STRONG | variant | {"protocol.test.trials": 20}).accuracy >= 0.95
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_digest_in_another_process():
     command = [sys.executable, "-m", "somatwin", "run", "--seed", "7", "--json", *as_options(SHORT)]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
@@ -66,19 +67,21 @@ def test_the_same_seed_gives_the_same_digest_in_another_process():
     assert somatwin.run(seed=8, overrides=SHORT).digest not in printed
 
 
+@pytest.mark.slow
 def test_without_attention_accuracy_is_at_chance():
     result = somatwin.run(overrides={"subject.attention_gain": 0, "protocol.test.trials": 400})
     assert result.trials == 400
     assert result.accuracy_ci[0] <= 0.5 <= result.accuracy_ci[1]
 
 
+@pytest.mark.slow
 def test_the_offline_study_is_cross_validated():
     result = somatwin.run("tactile-offline")
     assert (result.evaluation, result.deciding_channel) == ("cross-validation", None)
     assert 60 <= result.trials <= 90
-    assert result.seconds_per_decision == pytest.approx(
-        15 * 1830 / result.stimuli.accepted, rel=0.01
-    )
+    # The last of a decision's pulses takes its epoch's 0.5 s, not a whole interval.
+    pulses = 20 * 1830 / result.stimuli.accepted
+    assert result.seconds_per_decision == pytest.approx(0.75 * (pulses - 1) + 0.5, rel=0.005)
 
 
 def test_a_decoder_that_stops_early_stays_under_its_ceiling():

@@ -26,6 +26,7 @@ def trained(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", DECODERS)
+@pytest.mark.slow
 def test_every_kind_of_model_replays_and_serves_a_later_test(trained, name):
     assert somatwin.replay(trained / name).matches
     later = somatwin.run(overrides=SETTINGS | {"protocol.test.trials": 20}, model=trained / name)

@@ -5,11 +5,11 @@ import pytest
 from spellers import SMALL
 
 import somatwin
-from somatwin.core.paradigms.matrix_speller.settings import MatrixProtocol
-from somatwin.drivers.recordings import read_recording
-from somatwin.studies.spelling.ica import fit_cleaner, without_sources
-from somatwin.studies.spelling.letters import Letter
-from somatwin.studies.spelling.matrix_files import matrix_spelling
+from somatwin.drivers.reading import read_recording
+from somatwin.paradigms._speller.ica import fit_cleaner, without_sources
+from somatwin.paradigms._speller.letters import Letter
+from somatwin.paradigms.matrix_speller.analysis import matrix_spelling
+from somatwin.paradigms.matrix_speller.settings import MatrixProtocol
 
 MATRIX, AUDITORY = SMALL
 RATE_HZ = 128
@@ -38,6 +38,7 @@ def openvibe_table(path, targets, *, marked):
     return path
 
 
+@pytest.mark.slow
 def test_the_real_letters_are_right_from_five_sequences(cli, files, tmp_path):
     result = cli("analyze", *files, "--paradigm", MATRIX, "--json", "--out", tmp_path / "out").json
     assert (result["text"], result["accuracy"], result["folds"]) == ("T3OF6MK?", 1, 8)
@@ -87,7 +88,7 @@ def test_openvibes_codes_give_letters_and_back(tmp_path):
     [
         (AUDITORY, "protocol.alphabet=ABCD", "do not say which 4 letters"),
         (AUDITORY, "decoder.rule=three-sd", "33025 to 33046"),
-        (AUDITORY, "subject.attention_gain=0", "keys under decoder and processing"),
+        (AUDITORY, "subject.attention_gain=0", "change only decoder, processing"),
         (AUDITORY, "ica=maybe", "true or false"),
         (MATRIX, "decoder.combine=votes", "needs the events 1 to 12"),
     ],

@@ -6,8 +6,8 @@ from spellers import SMALL
 
 import somatwin
 from somatwin.core.events import Phase
-from somatwin.studies.simulation import simulation
-from somatwin.studies.validation.paradigms import _spelling
+from somatwin.paradigms._speller.validation import ahead_of, letters_check, measure_speller
+from somatwin.runner.simulation import simulation
 
 MATRIX, AUDITORY = SMALL
 
@@ -29,6 +29,7 @@ def history_of(name, overrides):
         *((AUDITORY, kind) for kind in ("sequential", "xdawn-svm", "eegnet")),
     ],
 )
+@pytest.mark.slow
 def test_every_decoder_copies_a_text(name, kind):
     result = run(name, {"decoder.kind": kind, "protocol.test.text": "bead"})
     assert (result.text, result.accuracy) == ("BEAD", 1)
@@ -38,6 +39,7 @@ def test_every_decoder_copies_a_text(name, kind):
     ("name", "kind", "other"),
     [(MATRIX, "cnn", "sequential"), (AUDITORY, "sequential", "xdawn-svm")],
 )
+@pytest.mark.slow
 def test_a_run_folder_replays_exports_and_lends_its_model(tmp_path, name, kind, other):
     folder, book = tmp_path / "run", tmp_path / "book.txt"
     book.write_text("a bad cab, a dead bee", "utf-16")
@@ -148,12 +150,13 @@ def test_a_text_that_cannot_be_counted_is_refused(tmp_path, stored, message):
 
 def test_validation_measures_what_a_session_would():
     kinds, small = ["sequential", "pearson"], SMALL[MATRIX] | {"protocol.test.repetitions": 10}
-    recorded = _spelling.measure(MATRIX, 0, kinds, 4, small)
-    live = _spelling.measure(MATRIX, 0, kinds, 4, small, adaptive=True)
+    recorded = measure_speller(MATRIX, 0, kinds, 4, small)
+    live = measure_speller(MATRIX, 0, kinds, 4, small, adaptive=True)
     assert recorded["pearson"].itr_wolpaw == pytest.approx(live["pearson"].itr_wolpaw, rel=0.02)
-    assert _spelling.lead_check("pearson", [recorded]).status == "pass"
-    assert _spelling.letters_check("pearson", [recorded] * 5, (0.42, 0.55), "").status == "fail"
-    assert _spelling.letters_check("cnn", [recorded], (0.68, 0.75), "").status == "skipped"
+    assert ahead_of("pearson", [recorded, live]).measured is not None
+    assert recorded["sequential"].itr_wolpaw > recorded["pearson"].itr_wolpaw
+    assert letters_check("pearson", [recorded] * 5, (0.42, 0.55), "").status == "fail"
+    assert letters_check("cnn", [recorded], (0.68, 0.75), "").status == "skipped"
 
 
 def test_a_calibration_without_an_effect_does_not_write_the_first_letter_throughout():

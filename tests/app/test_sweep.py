@@ -128,6 +128,7 @@ def test_bad_input_is_refused_before_anything_is_written(cli, tmp_path, argument
     assert not (tmp_path / "new").exists()
 
 
+@pytest.mark.slow
 def test_people_at_chance_are_not_credited_with_a_rate():
     result = quick_sweep(subjects=20, vary={"subject.attention_gain": [0]})
     assert result.cells[0].itr_wolpaw > 0 == result.cells[0].itr_wolpaw_ci[0]

@@ -4,6 +4,7 @@ import sys
 import time
 from contextlib import ExitStack
 
+import pytest
 from sessions import SHORT
 
 import somatwin
@@ -16,6 +17,7 @@ PLAN = {
 }
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_result(tmp_path):
     with ExitStack() as stack:
 

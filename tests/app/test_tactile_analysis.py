@@ -6,10 +6,14 @@ from scipy import stats
 from sessions import SHORT
 
 import somatwin
-from somatwin.core.decoders.settings import DecoderSettings
-from somatwin.studies.tactile.clinical import read_scores
-from somatwin.studies.tactile.comparisons import AveragesTest, averages_tests, smallest_averages
-from somatwin.studies.tactile.plan import make_plan
+from somatwin.paradigms.tactile.analysis.clinical import read_scores
+from somatwin.paradigms.tactile.analysis.comparisons import (
+    AveragesTest,
+    averages_tests,
+    smallest_averages,
+)
+from somatwin.paradigms.tactile.analysis.decoding import make_plan
+from somatwin.paradigms.tactile.settings import DecoderSettings
 
 SETTINGS = SHORT | {
     "protocol.calibration": {"runs": 4, "blocks": 3, "pulses": 24},
@@ -25,7 +29,7 @@ NAMES = [f"P{number}" for number in range(6)]
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
     """Six people, half of them on the left arm, each with more effect than the last."""
-    from somatwin.reports import run_report
+    from somatwin.runner import report as run_report
 
     folder, results = tmp_path_factory.mktemp("people"), {}
     with pytest.MonkeyPatch.context() as patch:
@@ -42,6 +46,7 @@ def table(folder, name):
     return list(csv.DictReader((folder / f"{name}.csv").read_text("utf-8").splitlines()))
 
 
+@pytest.mark.slow
 def test_a_group_gets_every_table_and_plot(cli, runs, tmp_path):
     scores = tmp_path / "scores.csv"
     rows = "".join(f"{name.lower()};{n},5;{'MF'[n // 3]}\n" for n, name in enumerate(NAMES))
@@ -83,6 +88,7 @@ def test_a_group_gets_every_table_and_plot(cli, runs, tmp_path):
     assert (out / "report.html").read_text("utf-8").count("data:image/png") == 8
 
 
+@pytest.mark.slow
 def test_one_persons_summary_sets_accuracy_and_selection_score_side_by_side(cli, runs, tmp_path):
     options = "--classifiers", "lda", "--averages", "2,60", "--jobs", 1, "--out", tmp_path
     ended = cli("analyze", next(iter(runs)), "--paradigm", "tactile", *options)

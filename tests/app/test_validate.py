@@ -3,11 +3,16 @@ import csv
 import numpy as np
 import pytest
 
-from somatwin.core.components import Peaks
-from somatwin.sim import published
-from somatwin.studies.scoring import Score
-from somatwin.studies.validation import comparison, offline
-from somatwin.studies.validation.cohorts import FIT_SEEDS, VALIDATION_SEEDS, Patient
+from somatwin.core.decoding.metrics import Score
+from somatwin.paradigms.tactile import published, validation
+from somatwin.paradigms.tactile.components import Peaks
+from somatwin.paradigms.tactile.validation import (
+    Patient,
+    attention_checks,
+    component_checks,
+    patient_checks,
+)
+from somatwin.studies.validating import FIT_SEEDS, VALIDATION_SEEDS, chance_check, lead_check
 
 
 def failed(checks):
@@ -36,12 +41,12 @@ def test_the_published_tables_give_the_studys_own_summaries():
 
 
 def test_component_checks_pass_the_table_itself_and_fail_a_shifted_or_narrow_cohort():
-    assert failed(comparison.component_checks(like_the_table())) == []
-    assert failed(comparison.component_checks(like_the_table(shift_in_sds=0.7))) == [
+    assert failed(component_checks(like_the_table())) == []
+    assert failed(component_checks(like_the_table(shift_in_sds=0.7))) == [
         "amplitude means within 2 SE",
         "latency means within 2 SE",
     ]
-    assert failed(comparison.component_checks(like_the_table(spread=0.6))) == [
+    assert failed(component_checks(like_the_table(spread=0.6))) == [
         "amplitude SD over published",
         "latency SD over published",
     ]
@@ -50,30 +55,34 @@ def test_component_checks_pass_the_table_itself_and_fail_a_shifted_or_narrow_coh
 def test_attention_checks_fail_a_cohort_that_does_not_attend():
     peaks = like_the_table()
     peaks.amplitude_uv[:, 1] = peaks.amplitude_uv[::-1, 0] + 1e-3
-    names = {name.split()[0] for name in failed(comparison.attention_checks(peaks))}
+    names = {name.split()[0] for name in failed(attention_checks(peaks))}
     assert names == {"N140", "P3a", "P3b"}
 
 
 def test_patient_checks_pass_the_studys_patients_and_fail_others():
     study = published.online_accuracies()
-    assert failed(comparison.patient_checks([Patient(row, 0.06) for row in study], 0)) == []
+    assert failed(patient_checks([Patient(row, 0.06) for row in study], 0)) == []
     others = [Patient(np.array([0.9, 0.9, 0.95, 0.9, 0.9]), 0.2)] * 10
-    assert len(failed(comparison.patient_checks(others, 0))) == 4
+    assert len(failed(patient_checks(others, 0))) == 4
 
 
 @pytest.mark.parametrize(("correct", "status"), [(200, "pass"), (230, "fail"), (170, "fail")])
 def test_the_chance_check_fails_on_either_side(correct, status):
-    assert comparison.chance_check("any", Score.of(correct, 400), None, 4).status == status
+    assert chance_check("any", Score.of(correct, 400), None, 4).status == status
 
 
+@pytest.mark.slow
 def test_offline_rows_put_the_published_figure_beside_ours(monkeypatch):
-    monkeypatch.setattr(offline, "_CASES", (("single-channel-selected", 10), ("multichannel", 10)))
-    rows = offline.offline_rows([offline.measure_offline(0)])
+    monkeypatch.setattr(
+        validation, "_CASES", (("single-channel-selected", 10), ("multichannel", 10))
+    )
+    rows = validation.offline_rows([validation.measure_offline(0)])
     assert [row.channel for row in rows] == [*published.CHANNELS, "all"]
     assert (rows[0].published, rows[-1].published) == pytest.approx((0.7707, 0.9201))
     assert rows[-1].selection_score > rows[-1].accuracy
 
 
+@pytest.mark.slow
 def test_one_cohort_goes_through_the_whole_command(cli, tmp_path):
     ended = cli("validate", "--paradigm", "tactile", "--cohorts", 1, "--json", "--out", tmp_path)
     checks = {check["name"]: check for check in ended.json["checks"]}
@@ -84,4 +93,13 @@ def test_one_cohort_goes_through_the_whole_command(cli, tmp_path):
     assert checks["online accuracy"]["measured"] == pytest.approx(72.8, abs=10)
     rows = csv.DictReader((tmp_path / "checks.csv").read_text("utf-8").splitlines())
     assert [row["name"] for row in rows] == list(checks)
-    assert (tmp_path / "report.html").read_text("utf-8").count("data:image/png") == 4
+    assert (tmp_path / "report.html").read_text("utf-8").count("data:image/png") == 3
+
+
+@pytest.mark.parametrize(
+    ("ours", "status"),
+    [([3, 4, 5.5], "pass"), ([9, 2, 3.5], "fail"), ([0, 1, 2.5], "fail"), ([9], "fail")],
+    ids=["everyone gains", "one person carries the mean", "a loss", "one person"],
+)
+def test_a_lead_over_the_published_decoder_must_hold_over_people(ours, status):
+    assert lead_check("any", ours, [1, 2, 3][: len(ours)]).status == status

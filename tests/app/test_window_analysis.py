@@ -88,7 +88,7 @@ def test_set_reaches_the_decoder(cli, three_classes):
         ("ssvep --classes 1=9,2=11 --window 2,1", "--window is 2,1"),
         ("ssvep --classes 1=9,2=11 --window 0,6", "would share signal"),
         ("ssvep --classes 1=9,2=11 --decoder lda", "--decoder: decoder.kind is 'lda'"),
-        ("ssvep --classes 1=9,2=11 --set subject.visit=1", "only keys under decoder"),
+        ("ssvep --classes 1=9,2=11 --set subject.visit=1", "change only decoder"),
         ("motor-imagery --classes 1=a,2=b --decoder bispectral-network", "needs C3 and C4"),
         ("motor-imagery --classes 1=a,2=b,3=c --decoder bispectral-network", "2 classes apart"),
     ],

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 import somatwin
+from somatwin.config.paradigm import make_task
 from somatwin.core.events import Phase
+from somatwin.paradigms._continuous.validation import NO_EFFECT, Recorded
+from somatwin.runner.simulation import simulation
 from somatwin.sim.world import World
-from somatwin.studies.simulation import simulation
-from somatwin.studies.validation.paradigms import _windows
 
 SHORT = {"protocol.calibration.trials": 20, "protocol.test.trials": 10}
 KEEN = SHORT | {"subject.attention_gain": 6, "subject.attention.lapse_share": 0}
@@ -33,6 +34,7 @@ def recorded(request, tmp_path_factory):
     ), folder
 
 
+@pytest.mark.slow
 def test_a_clear_response_is_decoded_and_plotted(recorded):
     result, folder = recorded
     assert (result.status, result.trials) == (Phase.FINISHED, 10)
@@ -54,6 +56,7 @@ def test_a_saved_model_stands_in_for_the_calibration(recorded):
     assert later.signal_seconds < result.signal_seconds / 2
 
 
+@pytest.mark.slow
 def test_a_run_folder_is_analysed_without_further_options(recorded):
     result, folder = recorded
     analysis = somatwin.analyze(folder, paradigm=result.paradigm)
@@ -100,7 +103,7 @@ def test_the_epoch_follows_the_protocol_through_a_sweep():
 
 def test_without_an_effect_strong_alpha_makes_no_trial_sure():
     alpha = {"rms_uv": 20, "frequency_hz": 10}
-    overrides = {"subject.alpha": alpha, "subject.differences.alpha_hz": 0, **_windows.NO_EFFECT}
+    overrides = {"subject.alpha": alpha, "subject.differences.alpha_hz": 0, **NO_EFFECT}
     result = somatwin.run("ssvep", overrides=overrides)
     assert result.confident.trials == 0
     assert result.accuracy_ci[0] < result.chance
@@ -111,11 +114,11 @@ def test_without_an_effect_strong_alpha_makes_no_trial_sure():
     [("ssvep", {}), ("motor-imagery", {"kind": "bispectral-network", "rule": "wald"})],
 )
 def test_a_stored_model_guesses_and_leans_as_the_trained_one(name, decoder):
-    recorded = _windows.Recorded.of(name, 1, CLEAR[name] | {"decoder": decoder})
-    paradigm, model = recorded.scenario.make_paradigm(0), recorded.train()
-    restored = paradigm.restore(paradigm.store(model), recorded.test.times_ms)
+    recorded = Recorded.of(name, 1, CLEAR[name] | {"decoder": decoder})
+    task, model = make_task(recorded.scenario, 0), recorded.train()
+    restored = task.restore(model.stored(), recorded.test.times_ms)
     assert recorded.judge(restored) == recorded.judge(model)
-    evidence, last = restored.begin_trial(), paradigm.protocol.stretches - 1
+    evidence, last = restored.begin_trial(), task.protocol.stretches - 1
     assert (evidence.leaning(), evidence.conclude()) == (None, None)
     evidence.add(last, recorded.test.epochs_uv[last])
     assert sum(evidence.leaning()) == pytest.approx(1)
@@ -127,7 +130,7 @@ def test_faults_cost_windows_but_not_the_session_however_samples_are_cut():
     scenario, digests = somatwin.load_scenario("motor-imagery", SHORT | faults), set()
     for hold_s in (0.1, 10):
         session, world = simulation(scenario, 1)
-        World(scenario, session, world.person, 1, hold_s=hold_s).run()
+        World(scenario, session, world.subject, 1, hold_s=hold_s).run()
         digests.add(session.history.digest())
     assert {"signal_gap", "amplitude"} <= {one.rejection for one in session.history.outcomes}
     assert (session.phase, len(session.history.trials), len(digests)) == (Phase.FINISHED, 10, 1)

@@ -11,7 +11,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractSpinBox, QApplication, QComboBox
 
 import somatwin
-from somatwin.core.paradigms.tactile.amplitudes import Move
+from somatwin.core.task.amplitudes import Move
 
 DORSAL, VOLAR = 0, 1
 

@@ -8,16 +8,17 @@ from PySide6.QtGui import QOpenGLContext
 from scipy.io import wavfile
 
 import somatwin
-from somatwin.console.participant.frame_count import FrameCount
-from somatwin.console.participant.presentation_log import Commanded
-from somatwin.console.participant.speaker import Speaker
-from somatwin.console.participant.stages import FlickerStage, MatrixStage, frames_per_cycle
+from somatwin import load_scenario
+from somatwin.console.participant.speaker import Commanded, Speaker
 from somatwin.console.participant.texts import load_texts, own_copy
+from somatwin.console.participant.window import FrameCount
 from somatwin.core.errors import InputError
 from somatwin.core.events import Phase
-from somatwin.core.messages import Screen
-from somatwin.core.paradigms.base import Cue
-from somatwin.drivers.speech import Sound
+from somatwin.core.session.messages import Screen, Show
+from somatwin.core.task.task import Cue
+from somatwin.paradigms.matrix_speller.view import MatrixStage
+from somatwin.paradigms.ssvep.view import FlickerStage, frames_per_cycle
+from somatwin.view.sound import Sound
 
 
 def edited(tmp_path, old, new, encoding="utf-8"):
@@ -31,20 +32,32 @@ def test_edited_texts_are_read_and_never_overwritten(tmp_path, encoding):
     path = edited(tmp_path, "Odmor", "Предах", encoding)
     texts = load_texts(own_copy("sr", tmp_path))
     assert (own_copy(path, tmp_path), texts.rest, texts.right) == (path, "Предах", "Tačno")
-    assert texts.filled(texts.tactile_task, "volar") == "Brojte impulse na donjoj strani podlaktice"
+    scenario = load_scenario()
+    tally = SimpleNamespace(run=SimpleNamespace(scenario=scenario), choices=scenario.choices)
+    tally.show = Show(Screen.COUNTDOWN, target=1)
+    assert texts.on_screen(tally) == "Brojte impulse na donjoj strani podlaktice"
+
+
+def test_texts_that_are_older_than_a_paradigm_serve_the_others(tmp_path):
+    texts = load_texts(edited(tmp_path, "erp_task", "# erp_task"))
+    texts.require("tactile")
+    with pytest.raises(InputError, match="lack erp_task"):
+        texts.require("erp")
+    with pytest.raises(InputError, match=r"lack options\.volar"):
+        load_texts(edited(tmp_path, "volar", "# volar")).require("tactile")
 
 
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("Odmor", "", "line 9: rest is empty"),
-        ("Odmor", "3", "line 9: rest is not read as text"),
-        ("Odmor", "Odmor: sada", "line 9: broken YAML"),
+        ("Odmor", "", "line 4: rest is empty"),
+        ("Odmor", "3", "line 4: rest is not read as text"),
+        ("Odmor", "Odmor: sada", "line 4: broken YAML"),
         ("Odmor", "Odmor {option}", "nothing replaces"),
         ("Odmor", "x" * 201, "Shorten it"),
         ("rest: Odmor", "", "rest is missing"),
         ("prompt:", "promt:", "Did you mean prompt"),
-        ("na {option}", "na {opcija}", "tactile_task lacks {option}"),
+        ("impulse na {option}", "impulse na {opcija}", "tactile_task lacks {option}"),
         ("leve ruke", "[a]", "options.left is not read as text"),
     ],
 )

@@ -7,9 +7,9 @@ from PySide6.QtGui import QDesktopServices
 from sessions import NO_ARTIFACTS
 
 import somatwin
-from somatwin.console.widgets.top_bar import SPEEDS
-from somatwin.console.widgets.traces import OFF, ONE_EPOCH
-from somatwin.core.paradigms.tactile.amplitudes import Move
+from somatwin.console.widgets.controls import SPEEDS
+from somatwin.console.widgets.plots import OFF, ONE_EPOCH
+from somatwin.core.task.amplitudes import Move
 
 CLEAR_PERSON = NO_ARTIFACTS | {"subject.attention_gain": 20, "subject.attention.lapse_share": 0}
 CALIBRATION = {"runs": 2, "blocks": 5, "pulses": 10}

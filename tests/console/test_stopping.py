@@ -12,9 +12,9 @@ from PySide6.QtWidgets import QApplication, QDialog, QLineEdit
 from rigs import SAFE_FRAME, is_alive
 
 import somatwin
-from somatwin.core.paradigms.tactile.amplitudes import Move
+from somatwin.core.task.amplitudes import Move
 from somatwin.messages import Stimulate
-from somatwin.testing.waiting import eventually
+from somatwin.testing.contract import eventually
 
 WINDOW = """
 import sys
@@ -196,7 +196,7 @@ def test_a_frozen_window_ends_the_run(open_console, bench):
     assert "stopped answering" in operator.window.notice.text()
 
 
-def test_a_test_pulse_on_the_wire_and_a_station_that_dies(open_console, bench):
+def test_a_test_pulse_on_the_wire_and_a_backend_that_dies(open_console, bench):
     *setup, frames = bench
     others = set(psutil.Process().children())
     operator = open_console(*setup)
@@ -214,8 +214,8 @@ def test_a_test_pulse_on_the_wire_and_a_station_that_dies(open_console, bench):
     assert meanings == ["arm", "channel 2 5 mA 250 us", "safe"]
     assert pulses_in(frames) == 1
 
-    [station] = set(psutil.Process().children()) - others
-    station.kill()
+    [backend] = set(psutil.Process().children()) - others
+    backend.kill()
     operator.until_idle()
     assert (state.notice.tone, state.armed) == ("danger", False)
     assert operator.window.notice.text().startswith("Switch the stimulator off by hand.")

@@ -9,18 +9,26 @@ from hypothesis import strategies as st
 from sessions import SHORT
 
 from somatwin import load_scenario
-from somatwin.core import messages
-from somatwin.core.messages import Action, OperatorAction, Samples, SetTimer, Stimulate, Timer
-from somatwin.core.paradigms.tactile.amplitudes import AmplitudeSearch, Move, Need, ceiling_below
+from somatwin.config.paradigm import make_task
 from somatwin.core.safety import Pulse
+from somatwin.core.session import messages
+from somatwin.core.session.messages import (
+    Action,
+    OperatorAction,
+    Samples,
+    SetTimer,
+    Stimulate,
+    Timer,
+)
 from somatwin.core.session.session import Session
+from somatwin.core.task.amplitudes import AmplitudeSearch, Move, Need, ceiling_below
 
 MS = 1_000_000
 
 
 def drive(wishes, signal_until_ms=math.inf):
     """A session that gets each of `wishes` at its millisecond, and its commands over 3 s."""
-    session = Session(load_scenario(overrides=SHORT).make_paradigm(0))
+    session = Session(make_task(load_scenario(overrides=SHORT), 0))
     commands, timer_ns = [], None
     for now_ms in range(50, 3001, 50):
         now_ns, inputs = now_ms * MS, []
@@ -70,7 +78,7 @@ def test_a_running_session_or_an_unknown_site_takes_no_test_pulse():
 
 @given(st.lists(st.tuples(st.sampled_from(Move), st.booleans()), max_size=200), st.integers(1, 9))
 def test_no_moves_skip_a_step_or_return_to_a_twitch(moves, limit_ma):
-    site = AmplitudeSearch.begin(limit_ma).sites[0]
+    site = AmplitudeSearch.begin(("dorsal", "volar"), limit_ma).sites[0]
     seen_ma, twitch_ma, last_ma = 4, math.inf, None
     for move, shows in moves:
         if move is Move.PULSE and site.allows(move):
@@ -104,7 +112,7 @@ def test_amplitudes_need_a_ceiling_and_must_have_been_felt():
     def felt(site):
         return site.after(Move.PULSE).seen()
 
-    search = AmplitudeSearch.begin(6)
+    search = AmplitudeSearch.begin(("dorsal", "volar"), 6)
     first = felt(search.sites[0])
     at_limit, below_twitch = felt(first.after(Move.RAISE)), first.after(Move.TWITCH)
     assert [s.need for s in (first, at_limit, below_twitch)] == [
@@ -115,4 +123,7 @@ def test_amplitudes_need_a_ceiling_and_must_have_been_felt():
     search = search.with_site(0, at_limit)
     assert search.with_site(1, below_twitch).amplitudes_ma is None
     assert search.with_site(1, felt(below_twitch)).amplitudes_ma == {"dorsal": 6, "volar": 4}
-    assert felt(AmplitudeSearch.begin(1).sites[0]).after(Move.TWITCH).need is Need.ELECTRODE
+    assert (
+        felt(AmplitudeSearch.begin(("dorsal", "volar"), 1).sites[0]).after(Move.TWITCH).need
+        is Need.ELECTRODE
+    )

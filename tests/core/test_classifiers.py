@@ -6,11 +6,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from somatwin.core.decoders.classifiers import CLASSIFIERS, svm
-from somatwin.core.decoders.classifiers.base import extended, make_splits
-from somatwin.core.decoders.classifiers.interior_point import solve_interior
-from somatwin.core.decoders.folds import time_ordered_folds
-from somatwin.core.decoders.selection import select_forward
+from somatwin.core.decoding.cross_validation import time_ordered_folds
+from somatwin.core.decoding.svm import solve_interior
+from somatwin.paradigms.tactile.decoders.classifiers import CLASSIFIERS, decisions_adding
+from somatwin.paradigms.tactile.decoders.splits import extended, make_splits
+from somatwin.paradigms.tactile.decoders.voting import select_forward
 
 FAST = ["svm", "lda", "logistic", "knn"]
 LABELS = np.repeat([0, 1], 32)
@@ -51,6 +51,7 @@ def test_the_svms_candidate_scores_are_scikit_learns(chosen):
 
 @pytest.mark.parametrize("name", ["lda", "logistic", "knn"])
 @pytest.mark.parametrize("chosen", [0, 7, 39, 60])
+@pytest.mark.slow
 def test_the_candidates_scores_are_scikit_learns(name, chosen):
     classifier, chosen, candidates = CLASSIFIERS[name], np.arange(chosen), np.arange(68, 80)
     expected = [
@@ -76,7 +77,7 @@ def test_svm_decision_values_are_scikit_learns_to_its_tolerance():
         .decision_function(split.held_out[row].T)
         for row in extended(chosen, candidates)
     ]
-    found = svm.decisions_adding(split, chosen, candidates, rbf)
+    found = decisions_adding(split, chosen, candidates, rbf)
     assert found == pytest.approx(np.array(expected), abs=0.003)
 
 

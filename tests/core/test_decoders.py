@@ -1,17 +1,22 @@
 import numpy as np
 import pytest
+from sessions import tactile_task, train
 from sklearn.base import BaseEstimator, clone
 
-from somatwin.core.calibration import Calibration
-from somatwin.core.decoders import evaluation
-from somatwin.core.decoders.auc import held_out_scores
-from somatwin.core.decoders.classifiers import CLASSIFIERS
-from somatwin.core.decoders.examples import make_examples
-from somatwin.core.decoders.published import Multichannel, SingleChannel, SingleChannelSelected
-from somatwin.core.decoders.selection import attention_contrast, threshold_candidates
-from somatwin.core.decoders.settings import DecoderSettings
-from somatwin.core.decoders.training import train
+from somatwin.core.decoding.auc import held_out_scores
+from somatwin.core.decoding.cross_validation import held_out_trials
+from somatwin.core.signal.epochs import Epochs
 from somatwin.core.signal.settings import Window
+from somatwin.paradigms.tactile.decoders.averaging import make_examples
+from somatwin.paradigms.tactile.decoders.classifiers import CLASSIFIERS
+from somatwin.paradigms.tactile.decoders.voting import (
+    Multichannel,
+    SingleChannel,
+    SingleChannelSelected,
+    attention_contrast,
+    threshold_candidates,
+)
+from somatwin.paradigms.tactile.settings import DecoderSettings
 
 TIMES_MS = -100 + np.arange(90) * 1000 / 150
 
@@ -29,14 +34,14 @@ def calibration(effect_uv=0.0):
     codes, targets = np.arange(400) % 2, blocks // 5 % 2
     epochs_uv = np.random.default_rng(0).standard_normal((400, 1, 90))
     epochs_uv[codes == targets, 0, 50:60] += effect_uv
-    return Calibration(("Cz",), TIMES_MS, epochs_uv, codes, targets, blocks)
+    return Epochs(("Cz",), TIMES_MS, epochs_uv, codes, targets, blocks)
 
 
 def test_examples_average_successive_epochs_of_equal_conditions():
     codes = np.array([0, 1] * 4 + [0] * 3 + [1, 0] * 5)
     targets = np.array([0] * 11 + [1] * 10)
     numbered = np.broadcast_to(np.arange(21.0)[:, None, None], (21, 1, 90))
-    data = Calibration(("Cz",), TIMES_MS, numbered, codes, targets, targets)
+    data = Epochs(("Cz",), TIMES_MS, numbered, codes, targets, targets)
     X, y = make_examples(data, 2, Window(start=0, end=400))
     assert X.shape == (4, 2, 1, 60)
     assert X[:, :, 0, 0].tolist() == [[1, 2], [5, 6], [13, 12], [17, 16]]
@@ -89,14 +94,13 @@ def test_a_trial_waits_for_both_sites_and_uses_their_first_epochs():
 def test_cross_validation_holds_out_whole_consecutive_blocks(monkeypatch):
     held_out = []
 
-    def spy(data, settings, progress):
+    def spy(data, progress):
         held_out.append(sorted(set(range(20)) - set(data.blocks.tolist())))
         return train(data, settings)
 
-    monkeypatch.setattr(evaluation, "train", spy)
     settings = DecoderSettings(kind="single-channel", n_average=5)
-    folds = evaluation.cross_validate(calibration(effect_uv=2), settings, cap=60)
-    verdicts = [verdict for fold in folds for verdict in fold.verdicts]
+    monkeypatch.setattr(task := tactile_task(settings), "train", spy)
+    decisions, _ = held_out_trials(task, calibration(effect_uv=2))
     assert held_out == [
         [0, 1, 5, 6],
         [2, 3, 7, 8],
@@ -104,7 +108,7 @@ def test_cross_validation_holds_out_whole_consecutive_blocks(monkeypatch):
         [11, 12, 16, 17],
         [13, 14, 18, 19],
     ]
-    assert [target == verdict.choice for target, verdict in verdicts] == [True] * 40
+    assert [one.is_right for one in decisions] == [True] * 40
 
 
 class NearestTrainingOnset(BaseEstimator):
@@ -132,6 +136,7 @@ def test_multichannel_keeps_the_smallest_best_set_from_any_channel():
 
 @pytest.mark.parametrize("classifier", CLASSIFIERS)
 @pytest.mark.parametrize("kind", ["single-channel", "single-channel-selected", "multichannel"])
+@pytest.mark.slow
 def test_every_classifier_serves_every_decoder_and_reports_progress(kind, classifier):
     settings = DecoderSettings(
         kind=kind,

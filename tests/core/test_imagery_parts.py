@@ -2,10 +2,19 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from somatwin.core.paradigms.motor_imagery import features, network
-from somatwin.core.paradigms.motor_imagery.bispectral_network import decide, hand_areas
-from somatwin.core.paradigms.motor_imagery.tangent_space import BandTangentSpace
-from somatwin.core.paradigms.windows.decoder import UNDECIDED, Frame
+from somatwin.paradigms._continuous.decoders import UNDECIDED
+from somatwin.paradigms._continuous.settings import Frame
+from somatwin.paradigms.motor_imagery.decoders.bispectral_network import (
+    bhattacharyya,
+    bispectral_features,
+    bispectrum,
+    burg,
+    decide,
+    hand_areas,
+    spectral_features,
+    train_network,
+)
+from somatwin.paradigms.motor_imagery.decoders.tangent_space import BandTangentSpace
 
 
 @pytest.fixture
@@ -16,7 +25,7 @@ def rng():
 def test_burg_recovers_known_coefficients(rng):
     known = np.array([1.2, -0.9, 0.5, -0.3])
     process = signal.lfilter([1], [1, *-known], rng.standard_normal((2, 20_000)))
-    assert features.burg(process, 4) == pytest.approx(np.array([known, known]), abs=0.03)
+    assert burg(process, 4) == pytest.approx(np.array([known, known]), abs=0.03)
 
 
 def test_bispectrum_finds_planted_phase_coupling(rng):
@@ -26,7 +35,7 @@ def test_bispectrum_finds_planted_phase_coupling(rng):
             phases[2] = phases[0] + phases[1]
         bins = np.reshape([9, 14, 23], (3, 1, 1))
         stretches = np.cos(2 * np.pi * bins * np.arange(512) / 128 + phases).sum(axis=0)
-        return features.bispectrum(stretches.ravel(), segment=128)[32:, 32:]
+        return bispectrum(stretches.ravel(), segment=128)[32:, 32:]
 
     coupled, free = triad(coupled=True), triad(coupled=False)
     assert sorted(np.unravel_index(coupled.argmax(), coupled.shape)) == [9, 14]
@@ -39,25 +48,25 @@ def test_bispectral_features_follow_their_formulas():
     k = np.arange(1, 65)
     h3 = 2 * k.sum()
     expected = [2 * 64**2, 2 * 64, h3, 2 * ((k - h3) ** 2).sum()]
-    assert features.bispectral_features(np.full((64, 64), np.e**2)) == pytest.approx(expected)
+    assert bispectral_features(np.full((64, 64), np.e**2)) == pytest.approx(expected)
 
 
 def test_spectral_features_of_two_tones():
     angles = 2 * np.pi * np.arange(250) / 125
-    _, *rest = features.spectral_features(2 * np.sin(10 * angles) + np.sin(20 * angles), 125)
+    _, *rest = spectral_features(2 * np.sin(10 * angles) + np.sin(20 * angles), 125)
     assert rest == pytest.approx([10, 12, 16], abs=0.1)
 
 
 def test_bhattacharyya_distance_of_two_gaussians(rng):
     first, second = rng.standard_normal((2, 50_000, 2))
     expected = 3**2 / (8 * 2.5) + np.log(2.5 / 2) / 2
-    assert network.bhattacharyya(first, second * [2, 1] + [3, 0]) == pytest.approx(expected, 0.03)
+    assert bhattacharyya(first, second * [2, 1] + [3, 0]) == pytest.approx(expected, 0.03)
 
 
 def test_outer_classifiers_err_less_and_speak_louder(rng):
     is_second = np.arange(4000) % 2 == 1
     points = rng.standard_normal((4000, 2)) + np.outer(2 * is_second - 1, [0.7, 0])
-    trained = network.train_network(points, is_second)
+    trained = train_network(points, is_second)
     assert len(trained.radii) == 6
     assert trained.errors[0] == pytest.approx(0.242, abs=0.02)  # the Bayes error
     assert trained.errors[-1] < trained.errors[0]

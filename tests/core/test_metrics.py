@@ -3,8 +3,8 @@ import pytest
 from scipy.stats import binomtest
 from sklearn.metrics import roc_auc_score
 
-from somatwin.core.decoders.auc import auc
-from somatwin.core.metrics import accuracy_interval, itr_ceiling, itr_wolpaw
+from somatwin.core.decoding.auc import auc
+from somatwin.core.decoding.metrics import accuracy_interval, itr_ceiling, itr_wolpaw
 
 
 def test_wolpaw_gives_the_auditory_spellers_check_value():

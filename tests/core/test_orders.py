@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from somatwin.core.paradigms.tactile.orders import draw_order
+from somatwin.paradigms.tactile.task import draw_order
 
 
 def longest_row(sites):

@@ -8,11 +8,10 @@ from scipy import signal
 
 from somatwin.core.errors import MisuseError
 from somatwin.core.events import Rejection
-from somatwin.core.paradigms.tactile.montage import montage_for
 from somatwin.core.signal.filters import FilterBank, butterworth
-from somatwin.core.signal.onset import published_peak, strict_peak
-from somatwin.core.signal.pipeline import EpochPipeline
+from somatwin.core.signal.pipeline import EpochPipeline, published_peak, strict_peak
 from somatwin.core.signal.settings import Processing
+from somatwin.paradigms.tactile.settings import montage_for
 
 RATE_HZ = 1200
 LENGTH = 6000

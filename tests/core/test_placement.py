@@ -1,6 +1,6 @@
 import pytest
 
-from somatwin.core.session.placement import Finding, Placement
+from somatwin.core.session.ledger import Finding, Placement
 
 MS = 1_000_000
 # One sample a millisecond, in blocks of 50, and an epoch that ends at sample 500.

@@ -5,13 +5,12 @@ import pytest
 from scipy.ndimage import gaussian_filter1d
 from sklearn.base import clone
 
-from somatwin.core.calibration import Calibration
-from somatwin.core.decoders.auc import auc
-from somatwin.core.decoders.scorers import SCORERS, toeplitz_lda
-from somatwin.core.decoders.scorers.smoothing import EffectSmoother
-from somatwin.core.decoders.sequential import StimulusMap, likelihood_line, train_sequential
-from somatwin.core.decoders.settings import DecoderSettings
+from somatwin.core.decoding.auc import auc
+from somatwin.core.decoding.scorers import SCORERS, EffectSmoother, ToeplitzLDA
+from somatwin.core.decoding.sequential import StimulusMap, likelihood_line, train_sequential
 from somatwin.core.errors import TrainingError
+from somatwin.core.signal.epochs import Epochs
+from somatwin.paradigms.tactile.settings import DecoderSettings
 
 TIMES_MS = np.arange(20) * 20.0
 BUMP = np.exp(-0.5 * ((TIMES_MS - 250) / 50) ** 2)
@@ -34,7 +33,7 @@ def recording(stimuli, count, seed, effect=0.6):
     epochs_uv = noise + gaussian_filter1d(rng.standard_normal(noise.shape), 2)
     epochs_uv[stimuli.covers[codes, targets], 0] += effect * BUMP
     epochs_uv[stimuli.groups[codes] == 1] += 2 * BUMP
-    return Calibration(("a", "b", "c"), TIMES_MS, epochs_uv, codes, targets, blocks)
+    return Epochs(("a", "b", "c"), TIMES_MS, epochs_uv, codes, targets, blocks)
 
 
 def verdicts(stimuli, confidence, effect=0.6, cap=300):
@@ -46,15 +45,15 @@ def verdicts(stimuli, confidence, effect=0.6, cap=300):
 @pytest.mark.parametrize("stimuli", [TWO_SITES, MATRIX], ids=["two sites", "nine letters"])
 @pytest.mark.parametrize("confidence", [0.7, 0.9, 0.99])
 def test_confidence_is_the_share_that_is_right(stimuli, confidence):
-    sure = [(t, v) for t, v in verdicts(stimuli, confidence) if v.confidence >= confidence]
-    right = np.mean([target == verdict.choice for target, verdict in sure])
+    sure = [v for v in verdicts(stimuli, confidence) if v.confidence >= confidence]
+    right = np.mean([verdict.is_right for verdict in sure])
     assert len(sure) > 200
     assert right > confidence - 0.03
-    assert right == pytest.approx(np.mean([verdict.confidence for _, verdict in sure]), abs=0.05)
+    assert right == pytest.approx(np.mean([verdict.confidence for verdict in sure]), abs=0.05)
 
 
 def test_without_an_effect_trials_run_to_the_cap():
-    decided = [verdict for _, verdict in verdicts(TWO_SITES, 0.9, effect=0, cap=60)]
+    decided = verdicts(TWO_SITES, 0.9, effect=0, cap=60)
     assert np.mean([verdict.confidence >= 0.9 for verdict in decided]) < 0.05
     assert max(verdict.epochs for verdict in decided) == 60
     assert sum(verdict.epochs for verdict in decided) == 27_000
@@ -77,7 +76,7 @@ def test_online_and_recorded_epochs_get_the_same_verdicts():
     later = later.subset(later.targets == 0)
     evidence = model.begin_trial()
     online = next(filter(None, map(evidence.add, later.codes, later.epochs_uv)))
-    _, recorded = next(model.decide_recorded(later, cap=200))
+    recorded = model.decide_recorded(later, cap=200)[0]
     assert (online.choice, online.epochs) == (recorded.choice, recorded.epochs)
     assert online.confidence == pytest.approx(recorded.confidence)
 
@@ -119,7 +118,7 @@ def test_a_noisy_epoch_counts_for_less():
 
 
 def test_many_channels_are_reduced_to_their_principal_components(monkeypatch):
-    monkeypatch.setattr(toeplitz_lda.ToeplitzLDA, "MAX_FEATURES", 200)
+    monkeypatch.setattr(ToeplitzLDA, "MAX_FEATURES", 200)
     rng = np.random.default_rng(0)
     is_target = np.arange(300) % 2 == 0
     sources = rng.standard_normal((300, 3, 20))

@@ -6,14 +6,14 @@ import pytest
 from sessions import NO_ARTIFACTS, RECORD_ONLY, SHORT, SpiedParadigm, SpyModel, simulate
 
 from somatwin import load_scenario
-from somatwin.core import messages
 from somatwin.core.errors import MisuseError
 from somatwin.core.events import BlockEnd, CountNote, Outcome, Phase, PhaseChange, Trial
-from somatwin.core.messages import Action, Screen, Show, Stimulate
-from somatwin.core.paradigms.tactile.paradigm import TactileParadigm
 from somatwin.core.safety import Pulse
+from somatwin.core.session import messages
+from somatwin.core.session.messages import Action, Screen, Show, Stimulate
 from somatwin.core.session.session import Session
 from somatwin.core.session.states import STEPS, Step
+from somatwin.paradigms.tactile.task import TactileTask
 
 STUDY_SCREEN = {"protocol.screen": {"countdown_s": 3, "count_up_s": 3, "prompt_s": 2, "rest_s": 2}}
 
@@ -107,7 +107,7 @@ def test_decision_time_runs_to_the_arrival_of_the_last_block():
 
 @pytest.mark.parametrize(("order", "site"), [("dorsal-only", "dorsal"), ("volar-only", "volar")])
 def test_one_site_can_be_recorded_without_a_decoder(order, site):
-    run = simulate(RECORD_ONLY | {"protocol.order": order}, paradigm=TactileParadigm)
+    run = simulate(RECORD_ONLY | {"protocol.order": order}, paradigm=TactileTask)
     assert {command.pulse.site for _, command in run.commands(Stimulate)} == {site}
     assert (run.session.phase, run.session.model) == (Phase.FINISHED, None)
 
@@ -122,7 +122,7 @@ def test_one_site_can_be_recorded_without_a_decoder(order, site):
     ],
 )
 def test_faults_end_the_session_with_their_reason(fault, reason):
-    last = simulate(fault, paradigm=TactileParadigm).events(PhaseChange)[-1]
+    last = simulate(fault, paradigm=TactileTask).events(PhaseChange)[-1]
     assert last.phase is Phase.FAILED
     assert reason in last.reason
 

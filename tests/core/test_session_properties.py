@@ -3,13 +3,14 @@
 from itertools import pairwise
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 from sessions import simulate
 
 from somatwin.core.events import AmplitudeChange, Outcome, Phase, Trial
-from somatwin.core.messages import (
+from somatwin.core.session.messages import (
     Action,
     Arm,
     Disarm,
@@ -48,6 +49,7 @@ interruptions = st.fixed_dictionaries(
 
 
 @given(faults, interruptions, st.sampled_from([0.05, 0.13, 0.4]), seeds)
+@pytest.mark.slow
 def test_joining_blocks_changes_nothing(faults, interruptions, hold_s, seed):
     joined = simulate(faults | interruptions, seed).session.history
     piecemeal = simulate(faults | interruptions, seed, hold_s=hold_s).session.history
@@ -92,6 +94,7 @@ def test_no_pulse_goes_out_blind_or_early(faults, interruptions, seed):
 
 
 @given(faults, st.lists(st.tuples(moments_s, st.integers(0, 1), st.integers(1, 20))), seeds)
+@pytest.mark.slow
 def test_a_lowering_holds_from_the_next_pulse_on_and_never_raises(faults, wishes, seed):
     left = sorted(wishes)
 
@@ -116,6 +119,7 @@ def test_a_lowering_holds_from_the_next_pulse_on_and_never_raises(faults, wishes
 
 
 @given(st.floats(10, 80), st.floats(30, 200), seeds)
+@pytest.mark.slow
 def test_no_epoch_over_threshold_reaches_a_decoder(eeg_uv, blink_uv, seed):
     run = simulate(
         {

@@ -3,19 +3,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from somatwin.core.paradigms.auditory_speller.rules import Search, TwoStages, stands_out
-from somatwin.core.paradigms.auditory_speller.settings import AuditoryDecoder
-from somatwin.core.paradigms.matrix_speller.settings import matrix_choices
-from somatwin.core.paradigms.matrix_speller.tally import Tally
-from somatwin.core.paradigms.spelling.language import (
+from somatwin.core.decoding.sequential import Posterior
+from somatwin.paradigms._speller.language import (
     BACK,
     LetterPrior,
     as_options,
     count_trigrams,
     text_of,
 )
-from somatwin.core.paradigms.spelling.paradigm import chance_level, next_target, shuffled_rounds
-from somatwin.core.paradigms.spelling.sequential import SequentialSpelling
+from somatwin.paradigms._speller.task import chance_level, next_target, shuffled_rounds
+from somatwin.paradigms.auditory_speller.decoders import Search, TwoStages, stands_out
+from somatwin.paradigms.auditory_speller.settings import AuditoryDecoder
+from somatwin.paradigms.matrix_speller.decoders import Tally
+from somatwin.paradigms.matrix_speller.settings import matrix_choices
 
 A, B, C, SPACE, ERASE = range(5)
 SYMBOLS = ("A", "B", "C", "_", BACK)
@@ -81,7 +81,7 @@ def test_chance_is_what_the_prior_alone_gets_right():
 
 
 def test_the_posterior_is_bayes_rule():
-    evidence = SequentialSpelling(as_is, TWO_BY_TWO, np.array([0.4, 0.3, 0.2, 0.1]), 0.8)
+    evidence = Posterior(lambda _, score: score, TWO_BY_TWO, 0.8, np.array([0.4, 0.3, 0.2, 0.1]))
     assert evidence.conclude() is None
     assert evidence.add(1, np.log(10)) is None
     verdict = evidence.add(3, np.log(30))
@@ -90,7 +90,9 @@ def test_the_posterior_is_bayes_rule():
 
 
 def test_a_prior_never_decides_without_the_signal():
-    evidence = SequentialSpelling(as_is, TWO_BY_TWO, np.array([0.97, 0.01, 0.01, 0.01]), 0.9)
+    evidence = Posterior(
+        lambda _, score: score, TWO_BY_TWO, 0.9, np.array([0.97, 0.01, 0.01, 0.01])
+    )
     assert [evidence.add(1, -1), evidence.add(0, -0.1)] == [None, None]
     assert evidence.add(2, 0.5).choice == 0
 

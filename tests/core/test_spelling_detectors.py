@@ -5,18 +5,22 @@ from scipy.stats import pearsonr
 from sklearn.base import clone
 from threadpoolctl import threadpool_limits
 
-from somatwin.core.calibration import Calibration
-from somatwin.core.decoders.auc import auc
+from somatwin.core.decoding.auc import auc
 from somatwin.core.errors import TrainingError
-from somatwin.core.paradigms.auditory_speller.detectors import EEGNet, XdawnSVM
-from somatwin.core.paradigms.auditory_speller.eegnet import FilterPairs
-from somatwin.core.paradigms.auditory_speller.paradigm import AuditoryDecoding
-from somatwin.core.paradigms.auditory_speller.settings import AuditoryDecoder
-from somatwin.core.paradigms.matrix_speller import detectors
-from somatwin.core.paradigms.matrix_speller.paradigm import MatrixDecoding
-from somatwin.core.paradigms.matrix_speller.settings import MatrixDecoder, matrix_choices
-from somatwin.core.paradigms.spelling.detector import BinnedLDA
-from somatwin.core.paradigms.spelling.evaluation import cross_validate
+from somatwin.core.signal.epochs import Epochs
+from somatwin.paradigms._speller.detectors import (
+    BinnedLDA,
+    Pearson,
+    Threshold,
+    pearson_weights,
+    threshold_weights,
+)
+from somatwin.paradigms._speller.result import spell_held_out
+from somatwin.paradigms.auditory_speller.decoders import AuditoryDecoding, EEGNet, XdawnSVM
+from somatwin.paradigms.auditory_speller.eegnet import FilterPairs
+from somatwin.paradigms.auditory_speller.settings import AuditoryDecoder
+from somatwin.paradigms.matrix_speller.decoders import CNN, ChannelSVM, MatrixDecoding
+from somatwin.paradigms.matrix_speller.settings import MatrixDecoder, matrix_choices
 
 TIMES_MS = np.arange(128) * 1000 / 128
 CHANNELS = ("Fz", "Cz", "Pz", "Oz")
@@ -41,17 +45,17 @@ def calibration(letters=4, repetitions=10):
     codes = np.tile(np.arange(4), letters * repetitions)
     blocks = np.repeat(np.arange(letters), 4 * repetitions)
     is_target = np.array([b % 4 in CHOICES.covers[c] for c, b in zip(codes, blocks, strict=True)])
-    return Calibration(CHANNELS, TIMES_MS, epochs(is_target), codes, blocks % 4, blocks)
+    return Epochs(CHANNELS, TIMES_MS, epochs(is_target), codes, blocks % 4, blocks)
 
 
 @pytest.mark.parametrize(
     "detector",
     [
         BinnedLDA(TIMES_MS),
-        detectors.Threshold(TIMES_MS),
-        detectors.Pearson(TIMES_MS),
-        detectors.ChannelSVM(TIMES_MS),
-        detectors.CNN(TIMES_MS, passes=10),
+        Threshold(TIMES_MS),
+        Pearson(TIMES_MS),
+        ChannelSVM(TIMES_MS),
+        CNN(TIMES_MS, passes=10),
         XdawnSVM(filters=2),
         EEGNet(TIMES_MS, passes=10),
     ],
@@ -66,25 +70,25 @@ def test_every_detector_finds_a_planted_response_in_new_epochs(detector):
 
 def test_the_threshold_detector_is_a_difference_of_means():
     trace = np.select([TIMES_MS < 250, TIMES_MS < 450], [100, 7], 2)
-    assert trace @ detectors.threshold_weights(TIMES_MS) == pytest.approx(5)
+    assert trace @ threshold_weights(TIMES_MS) == pytest.approx(5)
 
 
 def test_pearson_weights_agree_with_scipy():
     is_target = np.arange(60) % 3 == 0
     traces = epochs(is_target)[:, 2]
     expected = [pearsonr(samples, is_target).statistic for samples in traces.T]
-    assert detectors.pearson_weights(traces, is_target) == pytest.approx(expected)
+    assert pearson_weights(traces, is_target) == pytest.approx(expected)
 
 
 def test_only_the_channel_with_the_response_is_above_chance():
     is_target = np.arange(400) % 2 == 0
-    found = detectors.Pearson(TIMES_MS).channel_accuracies(epochs(is_target), is_target)
+    found = Pearson(TIMES_MS).channel_accuracies(epochs(is_target), is_target)
     assert found[2] > 0.9
     assert found[[0, 1, 3]] == pytest.approx(0.5, abs=0.08)
 
 
 def test_the_cnn_leaves_six_steps():
-    assert detectors.CNN(TIMES_MS)._layers(64)[:4](torch.zeros(1, 64, 78)).shape == (1, 50, 6)
+    assert CNN(TIMES_MS)._layers(64)[:4](torch.zeros(1, 64, 78)).shape == (1, 50, 6)
 
 
 def test_eegnets_first_layers_equal_the_papers_two_convolutions():
@@ -129,8 +133,8 @@ def test_published_training_sets_are_balanced_averages():
 
 def test_a_held_out_letters_target_does_not_change_its_scores():
     decoding, data = MatrixDecoding(MatrixDecoder(), CHOICES, CHANNELS), calibration()
-    before = cross_validate(decoding, data, folds=4)
+    before = spell_held_out(decoding, data, folds=4)
     data.targets[data.blocks == 0] = 3
-    after = cross_validate(decoding, data, folds=4)
+    after = spell_held_out(decoding, data, folds=4)
     assert [letter.choices[-1] for letter in before] == [0, 1, 2, 3]
     assert (after[0].scores == before[0].scores).all()

@@ -7,16 +7,23 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler
 from sklearn.svm import SVC
 
-from somatwin.core.paradigms.ssvep import cca
-from somatwin.core.paradigms.ssvep.amuse import amuse, without_first_component
-from somatwin.core.paradigms.ssvep.fbcca import FilterBankCca, posterior
-from somatwin.core.paradigms.ssvep.svm import train_each
-from somatwin.core.paradigms.ssvep.welch_svm import (
+from somatwin.paradigms._continuous.settings import Frame
+from somatwin.paradigms.ssvep.decoders.fbcca import (
+    FilterBankCca,
+    filter_bank_scores,
+    posterior,
+    references,
+    split_into_bands,
+    squared_correlations,
+)
+from somatwin.paradigms.ssvep.decoders.welch_svm import (
+    amuse,
     elliptic_band,
     leave_one_person_out,
+    train_each,
     welch_features,
+    without_first_component,
 )
-from somatwin.core.paradigms.windows.decoder import Frame
 
 RATE_HZ = 250
 
@@ -85,7 +92,7 @@ def test_canonical_correlation_agrees_with_scikit_learns(rng):
     eeg -= eeg.mean(axis=1, keepdims=True)
     waves = np.array([sine(f, 500, phase) for f in (10, 20) for phase in (0, np.pi / 2)])
     scores = CCA(1, tol=1e-12).fit_transform(eeg.T, waves.T)
-    own = cca.squared_correlations(eeg[np.newaxis], cca.references((10,), 2, 500, RATE_HZ))
+    own = squared_correlations(eeg[np.newaxis], references((10,), 2, 500, RATE_HZ))
     assert own.item() == pytest.approx(np.corrcoef(np.hstack(scores).T)[0, 1] ** 2)
 
 
@@ -103,8 +110,8 @@ def test_alpha_is_not_taken_for_a_10_hz_flicker(rng):
     decoder.fit(alpha_noise(rng, 24) + flicker[:, np.newaxis], targets)
     assert decoder.score(alpha_noise(rng, 24) + flicker[:, np.newaxis], targets) > 0.9
     idle = alpha_noise(rng, 90)
-    bases = cca.references(frequencies_hz, 4, 875, RATE_HZ)
-    plain = [cca.filter_bank_scores(cca.split_into_bands(x, 7.5, 4, RATE_HZ), bases) for x in idle]
+    bases = references(frequencies_hz, 4, 875, RATE_HZ)
+    plain = [filter_bank_scores(split_into_bands(x, 7.5, 4, RATE_HZ), bases) for x in idle]
     assert np.mean(np.argmax(plain, axis=1) == 1) > 0.9
     assert np.mean(decoder.predict(idle) == 1) < 0.7
     assert np.mean([decoder.guess(trial).is_final for trial in idle]) <= 0.05

@@ -2,17 +2,17 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from somatwin.core.components import measure_peaks, zero_phase_epochs
-from somatwin.core.events import Outcome, Phase, Rejection, Stimulus
-from somatwin.core.metrics import accuracy_interval, group_accuracy_interval
-from somatwin.core.rig import Montage
-from somatwin.core.signal.settings import Processing
-from somatwin.core.statistics import (
+from somatwin.core.decoding.metrics import accuracy_interval, group_accuracy_interval
+from somatwin.core.decoding.statistics import (
     correlations,
     repeated_measures_anova,
     signed_rank_p,
     significant_spans,
 )
+from somatwin.core.events import Outcome, Phase, Rejection, Stimulus
+from somatwin.core.signal.epochs import Montage
+from somatwin.core.signal.settings import Processing
+from somatwin.paradigms.tactile.components import measure_peaks, zero_phase_epochs
 
 
 def test_peaks_latencies_and_areas_of_a_known_wave():

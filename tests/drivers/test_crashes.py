@@ -14,11 +14,11 @@ import pytest
 from sessions import SHORT
 
 import somatwin
-from somatwin.core.messages import Stimulate, Timer
-from somatwin.drivers.atomic import write_atomically
-from somatwin.drivers.run_folder.notes import append_note
-from somatwin.drivers.run_folder.writer import RunWriter, writing_to
-from somatwin.studies.simulation import simulation
+from somatwin.core.session.messages import Stimulate, Timer
+from somatwin.drivers.atomic import write_atomically, writing_to
+from somatwin.drivers.run_folder.log import append_note
+from somatwin.drivers.run_folder.writer import RunWriter
+from somatwin.runner.simulation import simulation
 
 # Blocks come as often as from a real amplifier, and are counted before they are written.
 ENDLESS_RUN = """
@@ -27,18 +27,19 @@ from pathlib import Path
 import somatwin
 from somatwin.drivers.run_folder.writer import RunWriter
 from somatwin.sim.world import World
-from somatwin.studies.simulation import simulation
+from somatwin.runner.simulation import simulation
 
 scenario = somatwin.load_scenario(overrides={"protocol.calibration.runs": 1000})
 session, world = simulation(scenario, 0)
 manifest = {"scenario": "endless", "seed": 0, "simulated": True}
-writer = RunWriter(Path(sys.argv[1]), session.paradigm, scenario.to_yaml(), manifest)
+writer = RunWriter(Path(sys.argv[1]), session.task, scenario.to_yaml(), manifest)
 count = lambda *_: print(session.signal_seconds, flush=True)
-World(scenario, session, world.person, 0, hold_s=0.05).run([count, writer])
+World(scenario, session, world.subject, 0, hold_s=0.05).run([count, writer])
 """
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_a_killed_run_opens_and_replays_with_under_a_second_lost(tmp_path, seed):
     folder, counts = tmp_path / "run", tmp_path / "counts.txt"
     wanted_bytes = np.random.default_rng(seed).integers(3000, 30_000)
@@ -73,7 +74,7 @@ def test_a_write_that_fails_stops_the_pulses_and_leaves_a_run_that_opens(tmp_pat
     scenario = somatwin.load_scenario(overrides=SHORT)
     session, world = simulation(scenario, 0)
     manifest, commands = {"scenario": "full", "seed": 0, "simulated": True}, []
-    writer = RunWriter(tmp_path, session.paradigm, scenario.to_yaml(), manifest)
+    writer = RunWriter(tmp_path, session.task, scenario.to_yaml(), manifest)
     with (
         pytest.raises(somatwin.RunError, match="cannot write to"),
         files_limited_to(300_001),
@@ -102,7 +103,7 @@ def test_all_files_are_synced_during_the_run_and_never_by_its_thread(tmp_path, m
     scenario = somatwin.load_scenario(overrides=SHORT)
     session, world = simulation(scenario, 0)
     manifest = {"scenario": "slow disk", "seed": 0, "simulated": True}
-    with closing(RunWriter(tmp_path, session.paradigm, scenario.to_yaml(), manifest)) as writer:
+    with closing(RunWriter(tmp_path, session.task, scenario.to_yaml(), manifest)) as writer:
         synced, run_is_over = queue.Queue(), threading.Event()
 
         def slow_sync(descriptor):
@@ -127,7 +128,7 @@ def test_a_failed_sync_is_raised_by_a_later_write(tmp_path, monkeypatch):
     scenario = somatwin.load_scenario(overrides=SHORT)
     session, _ = simulation(scenario, 0)
     manifest = {"scenario": "bad disk", "seed": 0, "simulated": True}
-    writer = RunWriter(tmp_path, session.paradigm, scenario.to_yaml(), manifest)
+    writer = RunWriter(tmp_path, session.task, scenario.to_yaml(), manifest)
 
     def fail(_):
         raise OSError(errno.EIO, os.strerror(errno.EIO))
@@ -145,6 +146,7 @@ def test_a_failed_sync_is_raised_by_a_later_write(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["signal.eeg", "signal.vmrk", "log.jsonl"])
+@pytest.mark.slow
 def test_a_run_whose_files_a_power_cut_left_unequal_replays_and_exports(tmp_path, name):
     somatwin.run("tactile-short", out=(folder := tmp_path / "run"))
     (folder / "result.json").unlink()
@@ -157,7 +159,7 @@ def test_a_run_whose_files_a_power_cut_left_unequal_replays_and_exports(tmp_path
 # Each worker says who it is, and then works for ever.
 ENDLESS_POOL = """
 import os, time
-from somatwin.studies.parallel import run_all
+from somatwin.runner.parallel import run_all
 
 def work():
     os.write(1, b"%d\\n" % os.getpid())

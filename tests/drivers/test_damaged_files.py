@@ -52,6 +52,7 @@ def folder(tmp_path_factory):
 @pytest.mark.parametrize("name", ["s.csv", "s.dat", "s.mat", "s.xdf"])
 @settings(max_examples=200)
 @given(data=st.data())
+@pytest.mark.slow
 def test_a_damaged_file(folder, name, data):
     path = folder / f"damaged-{name}"
     path.write_bytes(data.draw(damaged((folder / name).read_bytes())))
@@ -62,6 +63,7 @@ def test_a_damaged_file(folder, name, data):
 
 @pytest.mark.parametrize("name", ["log.jsonl", "manifest.json", "signal.vhdr", "signal.eeg"])
 @given(data=st.data())
+@pytest.mark.slow
 def test_a_damaged_run_folder(folder, name, data):
     copy = shutil.copytree(folder / "run", folder / "damaged-run", dirs_exist_ok=True)
     (copy / name).write_bytes(data.draw(damaged((copy / name).read_bytes())))

@@ -18,7 +18,8 @@ from recording_files import (
 
 import somatwin
 from somatwin import InputError
-from somatwin.drivers.recordings import ReadOptions, read_recording
+from somatwin.drivers.reading import read_recording
+from somatwin.drivers.recordings.recording import ReadOptions
 
 VALUES_UV, TRIGGER = oddball(events=40)
 MARKERS = markers_of(TRIGGER)

@@ -13,11 +13,11 @@ import pytest
 from rigs import QUICK, SAFE_FRAME, is_alive, served
 
 import somatwin
-from somatwin.core.messages import Stimulate
+from somatwin.core.session.messages import Stimulate
 from somatwin.drivers.devices.base import DeviceError
+from somatwin.drivers.devices.motimove.emulator import FrameSplitter, parse
 from somatwin.drivers.realtime.guard import GuardedStimulator
-from somatwin.sim.emulators.motimove import FrameSplitter, parse
-from somatwin.testing.waiting import eventually
+from somatwin.testing.contract import eventually
 
 pytestmark = pytest.mark.realtime
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs process groups or forks")
@@ -60,7 +60,7 @@ def armed(port, before="", after=""):
 
 
 def driver_at(emulators):
-    port = {"port": emulators.addresses.motimove_url}
+    port = {"port": emulators.addresses["motimove_url"]}
     return somatwin.load_rig("emulated").stimulator.model_copy(update=port)
 
 
@@ -79,7 +79,7 @@ def new_guardian(others):
 )
 def test_a_kill_is_followed_by_the_safe_frame(after):
     with served() as (_, emulators, frames):
-        with armed(emulators.addresses.motimove_url, after=after) as process:
+        with armed(emulators.addresses["motimove_url"], after=after) as process:
             assert frames[-1].meaning == "arm"
             (os.kill if after else os.killpg)(process.pid, signal.SIGKILL)
             eventually(lambda: frames[-1].raw == SAFE_FRAME, 20)

@@ -3,14 +3,14 @@ from contextlib import closing
 import numpy as np
 import psutil
 import pytest
-from rigs import served
+from rigs import pygds_port, served
 
 from somatwin import InputError, load_rig
-from somatwin.core.paradigms.tactile.montage import montage_for
 from somatwin.drivers.devices.base import DeviceError
-from somatwin.sim.emulators import gusbamp
-from somatwin.sim.emulators.link import Link
-from somatwin.testing.waiting import eventually, read_samples
+from somatwin.drivers.devices.gusbamp.emulator import filter_table
+from somatwin.paradigms.tactile.settings import montage_for
+from somatwin.sim.emulators.server import Link
+from somatwin.testing.contract import eventually, read_samples
 
 pytestmark = pytest.mark.realtime
 
@@ -29,10 +29,10 @@ def amplifier_at(folder, **changes):
 
 
 def test_every_setting_is_written_over_what_the_last_program_left(emulators):
-    with amplifier_at(emulators.addresses.pygds_folder) as amplifier:
+    with amplifier_at(emulators.addresses["pygds_folder"]) as amplifier:
         amplifier.start()
         pieces = read_samples(amplifier, 2500)  # past the wrap of the emulator's counter
-    with closing(Link(emulators.addresses.port)) as link:
+    with closing(Link(pygds_port(emulators))) as link:
         device = link.ask("configuration")
     flags = ("SamplingRate", "NumberOfScans", "ShortCutEnabled", "CounterEnabled", "TriggerEnabled")
     assert [device[name] for name in flags] == [1200, 64, 0, 1, 0]
@@ -43,7 +43,7 @@ def test_every_setting_is_written_over_what_the_last_program_left(emulators):
     assert {n: one["BipolarChannel"] for n, one in inputs.items() if one["BipolarChannel"]} == {
         9: 10
     }
-    bands = [gusbamp.filter_table("Bandpass")[inputs[n]["BandpassFilterIndex"]] for n in (1, 9)]
+    bands = [filter_table("Bandpass")[inputs[n]["BandpassFilterIndex"]] for n in (1, 9)]
     assert [(b["SamplingRate"], b["UpperCutoffFrequency"]) for b in bands] == [
         (1200, 100),
         (1200, 500),
@@ -55,7 +55,7 @@ def test_every_setting_is_written_over_what_the_last_program_left(emulators):
 
 
 def test_impedances_are_by_name_and_an_error_code_is_none(emulators):
-    with amplifier_at(emulators.addresses.pygds_folder, channels={"P3": 7}) as amplifier:
+    with amplifier_at(emulators.addresses["pygds_folder"], channels={"P3": 7}) as amplifier:
         impedances_ohm = amplifier.impedances_ohm()
     assert [impedances_ohm[name] for name in ("Fp1", "P3", "Artifact")] == [5000, None, 5800]
 
@@ -70,14 +70,14 @@ def test_impedances_are_by_name_and_an_error_code_is_none(emulators):
 )
 def test_what_the_device_lacks_is_named_with_what_it_has(emulators, changes, message):
     with (
-        amplifier_at(emulators.addresses.pygds_folder, **changes) as amplifier,
+        amplifier_at(emulators.addresses["pygds_folder"], **changes) as amplifier,
         pytest.raises(DeviceError, match=message),
     ):
         amplifier.start()
 
 
 def test_a_device_in_use_is_left_alone_and_a_dead_child_is_noticed(emulators):
-    folder, before = emulators.addresses.pygds_folder, set(psutil.Process().children())
+    folder, before = emulators.addresses["pygds_folder"], set(psutil.Process().children())
     with amplifier_at(folder) as first, amplifier_at(folder) as second:
         first.start()
         with pytest.raises(DeviceError, match="is in use"):

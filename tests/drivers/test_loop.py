@@ -10,12 +10,21 @@ from sessions import RECORD_ONLY
 
 from somatwin import load_rig, load_scenario
 from somatwin.core.errors import TrainingError
-from somatwin.core.messages import Action, OperatorAction, Samples, SetTimer, Stimulate, Timer
-from somatwin.core.paradigms.tactile.paradigm import TactileParadigm
+from somatwin.core.session.messages import (
+    Action,
+    OperatorAction,
+    Samples,
+    SetTimer,
+    Stimulate,
+    Timer,
+)
 from somatwin.core.session.session import Session
 from somatwin.drivers.devices.base import DeviceError
-from somatwin.drivers.realtime import acquisition, guard, loop, watchdog
-from somatwin.testing.waiting import eventually
+from somatwin.drivers.realtime import guard, loop
+from somatwin.drivers.realtime import guard as watchdog
+from somatwin.drivers.realtime import loop as acquisition
+from somatwin.paradigms.tactile.task import TactileTask
+from somatwin.testing.contract import eventually
 
 pytestmark = pytest.mark.realtime
 
@@ -66,7 +75,7 @@ class Bench:
         pulses = {"protocol.calibration": {"runs": 1, "blocks": 1, "pulses": 60}}
         scenario = load_scenario(overrides=QUICK | RECORD_ONLY | pulses | (overrides or {}))
         self.study = (scenario, scenario.rig_spec(), 0)
-        self.session = Session(TactileParadigm(*self.study))
+        self.session = Session(TactileTask(*self.study))
         driver = load_rig("emulated").stimulator
         monkeypatch.setattr(type(driver), "open", lambda _: self)
         self.loop = loop.RealTimeLoop(self.session, guard.GuardedStimulator(driver), None)
@@ -198,7 +207,7 @@ def test_a_keyboard_interrupt_disarms(bench):
 def test_observers_see_the_inputs_in_the_sessions_order(bench):
     seen = []
     bench.loop.run([lambda message, commands: seen.append((message, commands))])
-    again = Session(TactileParadigm(*bench.study))
+    again = Session(TactileTask(*bench.study))
     assert all(again.handle(message) == commands for message, commands in seen)
     assert any(isinstance(message, Timer) for message, _ in seen)
 
@@ -209,7 +218,7 @@ def test_acquisition_goes_on_during_training(bench, monkeypatch):
         eventually(lambda: bench.session.signal_seconds > began_at + 2)
         raise TrainingError("two seconds of signal came meanwhile")
 
-    monkeypatch.setattr(bench.session.paradigm, "training_job", lambda _: job)
+    monkeypatch.setattr(bench.session.task, "training_job", lambda _: job)
     bench.loop.run()
     assert "came meanwhile" in bench.session.history.phase_changes[-1].reason
 

@@ -10,13 +10,13 @@ import pytest
 
 from somatwin import InputError, load_rig
 from somatwin.core.events import Trial
-from somatwin.core.messages import Record, SetTimer, Stimulate, Timer
 from somatwin.core.safety import Pulse
+from somatwin.core.session.messages import Record, SetTimer, Stimulate, Timer
 from somatwin.drivers.devices.base import DeviceError
-from somatwin.drivers.devices.lsl import amplifier as lsl_amplifier
+from somatwin.drivers.devices.lsl import driver as lsl_amplifier
 from somatwin.drivers.devices.lsl.library import LOOPBACK_SESSION, import_pylsl
 from somatwin.drivers.devices.lsl.markers import MarkerOutlet
-from somatwin.testing.waiting import eventually, read_samples
+from somatwin.testing.contract import eventually, read_samples
 
 pytestmark = [pytest.mark.lsl, pytest.mark.realtime]
 BLOCK = np.arange(30, dtype=np.float32).reshape(10, 3)

@@ -15,9 +15,9 @@ from somatwin.core.errors import UnsafePulseError
 from somatwin.core.safety import Pulse
 from somatwin.drivers.devices.base import DeviceError
 from somatwin.drivers.devices.motimove import driver
-from somatwin.drivers.devices.motimove.frames import encode, pulse_frame
-from somatwin.sim.emulators.motimove import parse
-from somatwin.testing.waiting import eventually
+from somatwin.drivers.devices.motimove.driver import encode, pulse_frame
+from somatwin.drivers.devices.motimove.emulator import parse
+from somatwin.testing.contract import eventually
 
 WIDTHS = " 19 19 19 19 19 19 19 19"
 TAIL = " 01 01 01 01 01 01 01 01 00 00 00"
@@ -84,6 +84,7 @@ def numbers(high, step=1):
     ),
     pulses=st.lists(st.tuples(numbers(130) | st.floats(), numbers(110, 10)), min_size=5),
 )
+@pytest.mark.slow
 def test_nothing_above_the_limits_reaches_the_wire(limits, pulses):
     line, seconds = FakeLine(), iter(range(0, 10**15, 10**9))
     settings = {"limits": limits, "amplitude_ma": {"dorsal": 5, "volar": 5}, "width_us": 50}

@@ -12,7 +12,7 @@ from BCI2kReader.BCI2kReader import BCI2kReader
 from scipy.io import loadmat
 
 import somatwin
-from somatwin.drivers.recordings import read_recording
+from somatwin.drivers.reading import read_recording
 
 
 def each(real_data, pattern, count):

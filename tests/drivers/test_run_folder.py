@@ -7,11 +7,12 @@ import pytest
 from sessions import SHORT
 
 import somatwin
+from somatwin.config.paradigm import make_task
 from somatwin.core.events import Outcome
-from somatwin.core.messages import Record, Samples, TrainedModel
+from somatwin.core.session.messages import Record, Samples, TrainedModel
 from somatwin.drivers.run_folder.brainvision import BrainVisionWriter
 from somatwin.drivers.run_folder.model_file import load_model
-from somatwin.studies.saved_model import SavedModel
+from somatwin.runner.saved_model import SavedModel
 
 FAULTY = SHORT | {"amplifier.lost_block_rate": 0.003, "stimulator.drop_rate": 0.05}
 
@@ -67,8 +68,8 @@ def test_the_saved_model_decides_as_the_trained_one(saved):
     folder, _, exchanges = saved
     [trained] = [message.model for message, _ in exchanges if isinstance(message, TrainedModel)]
     unseen = 4 * np.random.default_rng(0).standard_normal((200, 2, 5, 60))
-    paradigm = somatwin.load_scenario(folder / "scenario.yaml").make_paradigm(seed=0)
-    assert SavedModel.open(folder).fitted_to(paradigm).judge(unseen) == trained.judge(unseen)
+    task = make_task(somatwin.load_scenario(folder / "scenario.yaml"), 0)
+    assert SavedModel.open(folder).fitted_to(task).judge(unseen) == trained.judge(unseen)
 
 
 @pytest.mark.parametrize("kept", [0, 10, 5000])

@@ -6,7 +6,8 @@ import pytest
 from scipy.io import wavfile
 
 import somatwin
-from somatwin.drivers.speech import beep, read_wav, spoken_letters
+from somatwin.paradigms.auditory_speller.view import read_wav, spoken_letters, stage
+from somatwin.view.sound import beep
 
 needs_espeak = pytest.mark.skipif(not shutil.which("espeak-ng"), reason="espeak-ng is absent")
 TONE = np.pad(0.3 * np.cos(np.arange(1600) * np.pi / 8), 800)
@@ -39,7 +40,7 @@ def test_a_scenario_finds_its_sounds_beside_it_however_they_are_spelt(tmp_path):
         "protocol: {alphabet: ABČD, back: true, sounds: {folder: voice}}",
         "utf-8",
     )
-    sounds = somatwin.load_scenario(tmp_path / "own.yaml").sounds()
+    sounds = stage(somatwin.load_scenario(tmp_path / "own.yaml"), 60).sounds
     assert [sound.rate_hz for sound in sounds] == [8000, 8001, 8002, 8003, 8004]
 
 
@@ -63,7 +64,7 @@ def test_a_bad_sound_is_explained(tmp_path, spoil, message):
 
 @needs_espeak
 def test_espeak_says_every_letter_in_time():
-    sounds = somatwin.load_scenario("auditory-speller", {"protocol.back": True}).sounds()
+    sounds = stage(somatwin.load_scenario("auditory-speller", {"protocol.back": True}), 60).sounds
     assert len({sound.samples.tobytes() for sound in sounds}) == 23
     assert all(100 < sound.duration_ms < 1000 for sound in [*sounds, beep()])
     with pytest.raises(somatwin.InputError, match="--voices"):

@@ -4,7 +4,8 @@ import pytest
 from scipy.io import savemat
 
 from somatwin import InputError
-from somatwin.drivers.recordings import ReadOptions, read_recording
+from somatwin.drivers.reading import read_recording
+from somatwin.drivers.recordings.recording import ReadOptions
 
 CSV = "time,Cz,Pz,Marker\n0.000,1.5,-2.25,0\n0.004,3,4,2\n0.008,5,6,2\n0.012,7,8,1\n"
 

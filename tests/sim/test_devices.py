@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
+from somatwin.config.loading import load_scenario
 from somatwin.core.errors import UnsafePulseError
-from somatwin.core.paradigms.tactile.montage import montage_for
 from somatwin.core.safety import Pulse
-from somatwin.sim.amplifier import Amplifier, FrontEnd
-from somatwin.sim.paradigms.tactile.settings import TactileWorld
+from somatwin.paradigms.tactile.settings import montage_for
+from somatwin.sim.devices.amplifier import Amplifier, FrontEnd
+from somatwin.sim.devices.stimulator import Stimulator
 from somatwin.sim.settings import AmplifierSettings, StimulatorSettings
-from somatwin.sim.stimulator import Stimulator
 
 MONTAGE = montage_for("right")
 PULSE = Pulse("dorsal", 10, 250)
@@ -62,7 +62,7 @@ def test_the_stimulators_faults_come_at_their_rates():
     settings = StimulatorSettings(
         drop_rate=0.1, lost_reply_rate=0.2, outlier_rate=0.05, outlier_ms=2000
     )
-    stimulator = Stimulator(settings, TactileWorld().rig_spec(), 0)
+    stimulator = Stimulator(settings, load_scenario().rig_spec(), 0)
     stimulator.armed = True
     fates = [stimulator.fire(PULSE, second * 10**9) for second in range(10_000)]
     latencies_ms = np.array([fate.latency_ms for fate in fates if fate.latency_ms is not None])
@@ -74,7 +74,7 @@ def test_the_stimulators_faults_come_at_their_rates():
 
 
 def test_the_stimulator_checks_each_pulse_again():
-    stimulator = Stimulator(StimulatorSettings(), TactileWorld().rig_spec(), 0)
+    stimulator = Stimulator(StimulatorSettings(), load_scenario().rig_spec(), 0)
     with pytest.raises(UnsafePulseError, match="high voltage is off"):
         stimulator.fire(PULSE, 0)
     stimulator.armed = True

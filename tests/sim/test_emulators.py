@@ -3,10 +3,10 @@ from contextlib import closing
 import numpy as np
 import pytest
 import serial
-from rigs import SAFE_FRAME, served
+from rigs import SAFE_FRAME, pygds_port, served
 
-from somatwin.sim.emulators import pygds
-from somatwin.sim.emulators.motimove import FrameSplitter, parse
+from somatwin.drivers.devices.gusbamp import emulated_pygds as pygds
+from somatwin.drivers.devices.motimove.emulator import FrameSplitter, parse
 
 pytestmark = pytest.mark.realtime
 
@@ -22,7 +22,7 @@ def frame_with(changes):
 @pytest.fixture
 def device(monkeypatch):
     with served() as (_, emulators, _):
-        monkeypatch.setattr(pygds, "service_port", emulators.addresses.port)
+        monkeypatch.setattr(pygds, "service_port", pygds_port(emulators))
         device = pygds.GDS("U")
         yield device
         device.Close()
@@ -72,7 +72,7 @@ def test_a_cut_frame_spoils_no_later_one():
 def test_only_a_sound_frame_is_answered():
     with (
         served() as (_, emulators, frames),
-        closing(serial.serial_for_url(emulators.addresses.motimove_url, timeout=30)) as line,
+        closing(serial.serial_for_url(emulators.addresses["motimove_url"], timeout=30)) as line,
     ):
         line.write(frame_with({34: 0}) + SAFE_FRAME)
         assert len(line.read(16)) == 16

@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
-from sessions import NO_ARTIFACTS
+from sessions import NO_ARTIFACTS, train
 
 from somatwin import load_scenario
-from somatwin.core.decoders.auc import auc
-from somatwin.core.decoders.settings import DecoderSettings
-from somatwin.core.decoders.training import train
-from somatwin.studies.simulation import further_epochs, simulation
+from somatwin.core.decoding.auc import auc
+from somatwin.paradigms.tactile.settings import DecoderSettings
+from somatwin.runner.simulation import further_epochs, simulation
 
 
 @pytest.fixture(scope="module")

@@ -4,11 +4,10 @@ from scipy import signal
 from sessions import NO_ARTIFACTS
 
 from somatwin import InputError, load_scenario
-from somatwin.core.paradigms.tactile.montage import montage_for
 from somatwin.core.safety import Pulse
-from somatwin.sim.paradigms.tactile.person import TactilePerson
-from somatwin.sim.paradigms.tactile.recorded import RecordedEeg
-from somatwin.sim.truth import Truth
+from somatwin.paradigms.tactile.subject import subject
+from somatwin.paradigms.tactile.subject.recorded import RecordedEeg
+from somatwin.paradigms.tactile.subject.subject import TactileSubject
 
 QUIET = NO_ARTIFACTS | {
     "subject.alpha.rms_uv": 0,
@@ -24,12 +23,9 @@ POINTS = [
 MEASURED = {"channels": CHANNELS, "spectrum": POINTS, "alpha_weights": [0] * 6}
 
 
-def make_person(overrides, rate_hz=250, recorded=None):
+def make_person(overrides, rate_hz=250):
     scenario = load_scenario(overrides=QUIET | overrides)
-    montage, truth = montage_for("right"), Truth(rate_hz)
-    return TactilePerson(
-        scenario.subject, scenario.electrodes, montage, truth, 0, recorded=recorded
-    )
+    return TactileSubject(scenario, scenario.montage, 0, rate_hz=rate_hz)
 
 
 @pytest.mark.parametrize("rate_hz", [250, 1200])
@@ -83,11 +79,12 @@ def test_lists_that_do_not_fit_are_refused(change, words):
         load_scenario(overrides={"subject.measured": MEASURED | change})
 
 
-def test_the_test_never_gets_the_part_of_a_recording_that_the_calibration_got():
+def test_the_test_never_gets_the_part_of_a_recording_that_the_calibration_got(monkeypatch):
     times_s = np.arange(30 * 160) / 160
     tones = np.sin(2 * np.pi * np.where(times_s < 20, 5, 30) * times_s)
     recorded = RecordedEeg(np.tile(tones[:, np.newaxis], 6), 160, test_share=1 / 3)
-    person = make_person({"subject.background.recording.path": "tones"}, recorded=recorded)
+    monkeypatch.setattr(subject, "read_background", lambda scenario: recorded)
+    person = make_person({"subject.background.recording.path": "tones"})
     person.end_calibration(25_000)
     for part, own, other in zip(np.split(person.read(50_000), 2), (5, 30), (30, 5), strict=True):
         _, density = signal.welch(part[:, 1], 250, nperseg=250)

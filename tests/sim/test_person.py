@@ -4,13 +4,12 @@ from scipy import signal
 from sessions import NO_ARTIFACTS
 
 from somatwin import load_scenario
-from somatwin.core.paradigms.tactile.montage import montage_for
 from somatwin.core.safety import Pulse
-from somatwin.sim.paradigms.tactile.person import TactilePerson
-from somatwin.sim.paradigms.tactile.settings import TactileDifferences
-from somatwin.sim.person.attention import Attention
-from somatwin.sim.person.settings import AttentionSettings
-from somatwin.sim.truth import Truth
+from somatwin.paradigms.tactile.settings import montage_for
+from somatwin.paradigms.tactile.subject.settings import TactileDifferences
+from somatwin.paradigms.tactile.subject.subject import TactileSubject
+from somatwin.sim.settings import AttentionSettings
+from somatwin.sim.subject.subject import Attention
 
 TYPICAL = {"subject.differences": dict.fromkeys(TactileDifferences.model_fields, 0)}
 SILENT = NO_ARTIFACTS | {
@@ -27,16 +26,13 @@ STEADY = {
 DORSAL = Pulse("dorsal", 10, 250)
 
 
-def make_person(overrides=None, seed=0, arm="right", truth=None):
-    scenario = load_scenario(overrides=overrides)
-    return TactilePerson(
-        scenario.subject, scenario.electrodes, montage_for(arm), truth or Truth(1200), seed
-    )
+def make_person(overrides=None, seed=0, arm="right"):
+    return TactileSubject(load_scenario(overrides=overrides), montage_for(arm), seed)
 
 
 def test_switching_blinks_off_leaves_the_rest_as_it_was():
-    truth = Truth(1200)
-    blinking = make_person({"subject.blinks_per_minute": 20}, truth=truth).read(72_000)
+    person = make_person({"subject.blinks_per_minute": 20})
+    blinking, truth = person.read(72_000), person.truth
     change = blinking - make_person({"subject.blinks_per_minute": 0}).read(72_000)
     in_blink = np.zeros(72_000, dtype=bool)
     for artifact in truth.artifacts:
@@ -96,8 +92,8 @@ def test_mains_is_one_unbroken_tone_on_an_offset():
     ],
 )
 def test_artifacts_are_where_the_truth_says(key, kind, channels_hit):
-    truth = Truth(1200)
-    voltage = make_person(SILENT | {key: 2}, truth=truth).read(1200 * 200)
+    person = make_person(SILENT | {key: 2})
+    voltage, truth = person.read(1200 * 200), person.truth
     first = truth.artifacts[0]
     assert {artifact.kind for artifact in truth.artifacts} == {kind}
     assert not voltage[: first.start_index].any()

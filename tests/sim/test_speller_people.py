@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import somatwin
-from somatwin.core.paradigms.base import Cue
-from somatwin.core.rig import Montage
+from somatwin.config.paradigm import find_paradigm
+from somatwin.core.signal.epochs import Montage
+from somatwin.core.task.task import Cue
 
 STEADY = {
     "subject.responses": {"jitter_ms": 0, "variation": 0},
@@ -16,7 +17,7 @@ def evoked(name, stimuli, overrides=STEADY, seed=0, target=0):
     """Three seconds of responses to `stimuli`, each a code and its time, by channel."""
     scenario = somatwin.load_scenario(name, overrides)
     channels, rate_hz = scenario.protocol.electrodes, scenario.amplifier.rate_hz
-    person = scenario.make_person(Montage(channels), seed)
+    person = find_paradigm(scenario.paradigm).subject(scenario, Montage(channels), seed)
     person.target = target
     for code, time_s in stimuli:
         person.notice(Cue(code, 100), time_s * rate_hz)

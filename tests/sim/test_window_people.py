@@ -3,8 +3,9 @@ import pytest
 from scipy import signal
 
 import somatwin
-from somatwin.core.paradigms.base import Cue
-from somatwin.core.rig import Montage
+from somatwin.config.paradigm import find_paradigm
+from somatwin.core.signal.epochs import Montage
+from somatwin.core.task.task import Cue
 
 RATE_HZ = 250
 QUIET = {
@@ -18,7 +19,7 @@ QUIET = {
 def record(name, channels, target, *, seconds=60, seed=1, piece=125, **overrides):
     """The person's voltage, shape (channels, times), during one long trial."""
     scenario = somatwin.load_scenario(name, QUIET | overrides)
-    person = scenario.make_person(Montage(channels), seed)
+    person = find_paradigm(scenario.paradigm).subject(scenario, Montage(channels), seed)
     person.target, pieces = target, []
     for code in range(2 * seconds):
         person.notice(Cue(code, 500), 125.0 * code)

@@ -3,9 +3,9 @@ from sessions import RECORD_ONLY, SHORT
 
 from somatwin import load_scenario
 from somatwin.core.events import Outcome, Phase, Rejection, Stimulus
-from somatwin.core.messages import Stimulate
+from somatwin.core.session.messages import Stimulate
+from somatwin.runner.simulation import simulation
 from somatwin.sim.truth import DeliveredStimulus, Truth, TruthScore
-from somatwin.studies.simulation import simulation
 
 POOR_TIMING = RECORD_ONLY | {
     "stimulator.latency_ms": {"mean": 60, "sd": 15},
@@ -28,6 +28,7 @@ def test_onsets_are_found_despite_latency_drops_and_clock_error():
     assert score.missed <= 0.01 * score.delivered
 
 
+@pytest.mark.slow
 def test_dropped_pulses_yield_no_epoch():
     commanded, score = scored(
         POOR_TIMING | {"stimulator.drop_rate": 0.5, "protocol.calibration.runs": 50}

@@ -24,7 +24,7 @@ class Outcome:
 def run(scenario, out, seed=0, **overrides):
     """Keys are written with __ for the dot. The report, which takes longest, is left out."""
     overrides = {key.replace("__", "."): value for key, value in overrides.items()}
-    with mock.patch("somatwin.reports.run_report.run_report", return_value=""):
+    with mock.patch("somatwin.runner.report.run_report", return_value=""):
         somatwin.run(scenario, seed=seed, overrides=overrides, out=out)
     return out
 

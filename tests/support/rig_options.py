@@ -1,8 +1,33 @@
-"""`pytest --rig FILE [--arm]` runs the driver contract, and nothing else, on that rig."""
+"""Which tests run.
 
+`pytest --rig FILE [--arm]` runs the driver contract, and nothing else, on that rig. Without Qt's
+system libraries the tests that need them are skipped, but never under CI=true.
+"""
+
+import os
 from types import SimpleNamespace
 
+import pytest
+
 chosen = SimpleNamespace(rig=None)
+
+try:
+    import PySide6.QtWidgets  # noqa: F401
+except ImportError as error:
+    if os.environ.get("CI") == "true":
+        raise
+    QT_PROBLEM = str(error)
+else:
+    QT_PROBLEM, pytest_plugins = "", ["pytestqt.plugin"]
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    report = yield
+    if report.failed and QT_PROBLEM and QT_PROBLEM in report.longreprtext:
+        reason = f"Qt cannot be loaded ({QT_PROBLEM}); .ci/run lists the packages that it needs"
+        report.outcome, report.longrepr = "skipped", (str(collector.path), 0, reason)
+    return report
 
 
 def pytest_addoption(parser):
@@ -15,7 +40,11 @@ def pytest_configure(config):
     config.option.somatwin_arm |= config.getoption("arm")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if "real_data" in item.fixturenames:
+            item.add_marker("shared")
     if config.getoption("rig"):
         others = [item for item in items if not item.get_closest_marker("contract")]
         config.hook.pytest_deselected(items=others)

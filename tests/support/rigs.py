@@ -2,12 +2,13 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from pathlib import Path
 
 import psutil
 
 from somatwin import load_rig
-from somatwin.sim.emulators.server import Emulators
-from somatwin.sim.emulators.settings import Setup
+from somatwin.hardware.connection import dummy_setup
+from somatwin.hardware.emulator_process import serve
 
 SAFE_FRAME = bytes.fromhex("FF220800FE00" + "00" * 8 + "19" * 8 + "01" * 8 + "0000000078")
 QUICK = {
@@ -26,9 +27,15 @@ QUICK = {
 def served(rig="emulated", overrides=None, pylsl=None):
     """A rig that reaches new emulators, those, and the frames that they have got so far."""
     frames = []
-    with closing(Emulators(Setup(load="dummy"), pylsl, frames.append)) as emulators:
-        port = {"emulator.port": emulators.addresses.port}
+    setup = dummy_setup(load_rig("emulated"))
+    with closing(serve(setup, ["lsl"] if pylsl else [], frames.append)) as emulators:
+        port = {"emulator.port": emulators.port}
         yield load_rig(rig, (overrides or {}) | port), emulators, frames
+
+
+def pygds_port(emulators):
+    """The stand-in's file ends with it."""
+    return int(Path(emulators.addresses["pygds_folder"], "pygds.py").read_text("utf-8").split()[-1])
 
 
 def side_by_side(work, cases):

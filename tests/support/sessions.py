@@ -4,10 +4,13 @@ import json
 from dataclasses import dataclass, field
 
 from somatwin import load_scenario
-from somatwin.core.messages import Record
-from somatwin.core.paradigms.base import Verdict
-from somatwin.core.paradigms.tactile.paradigm import TactileParadigm
+from somatwin.config.paradigm import make_subject
+from somatwin.core.safety import RigSpec
+from somatwin.core.session.messages import Record
 from somatwin.core.session.session import Session
+from somatwin.core.task.task import Verdict
+from somatwin.paradigms.tactile.settings import TactileProtocol, TactileStudy
+from somatwin.paradigms.tactile.task import TactileTask
 from somatwin.sim.world import World
 
 SHORT = {
@@ -53,7 +56,7 @@ class SpyModel:
         return None
 
 
-class SpiedParadigm(TactileParadigm):
+class SpiedParadigm(TactileTask):
     def training_job(self, calibration):
         return SpyModel
 
@@ -86,7 +89,7 @@ class Transcript:
 def simulate(overrides=None, seed=0, paradigm=SpiedParadigm, operator=None, **world_options):
     scenario = load_scenario(overrides=SHORT | (overrides or {}))
     session = Session(paradigm(scenario, scenario.rig_spec(), seed))
-    person = scenario.make_person(session.paradigm.montage, seed)
+    person = make_subject(scenario, seed)
     transcript = Transcript(session, World(scenario, session, person, seed, **world_options))
 
     def overdue():
@@ -95,3 +98,13 @@ def simulate(overrides=None, seed=0, paradigm=SpiedParadigm, operator=None, **wo
 
     transcript.world.run([transcript], overdue, operator)
     return transcript
+
+
+def tactile_task(decoder, max_pulses=60):
+    protocol = TactileProtocol(test={"max_pulses": max_pulses})
+    study = TactileStudy().model_copy(update={"decoder": decoder, "protocol": protocol})
+    return TactileTask(study, RigSpec(1200), seed=0)
+
+
+def train(calibration, decoder, *progress):
+    return tactile_task(decoder).train(calibration, *progress)

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 # Nothing listens at that port: it stands for a real device.
 OWN_FIXTURE = """
 import pytest
@@ -21,6 +23,7 @@ class TestOwn(DriverContract):
 """
 
 
+@pytest.mark.slow
 def test_the_rig_that_is_opened_decides(tmp_path):
     (tmp_path / "test_own.py").write_text(OWN_FIXTURE)
     command = [sys.executable, "-m", "pytest", "-rs", "-k", "pulse"]

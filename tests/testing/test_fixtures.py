@@ -6,15 +6,16 @@ from hypothesis import find, given, settings
 from rigs import SAFE_FRAME
 
 import somatwin
-from somatwin.core.session import pacing
+from somatwin.core.session import block as pacing
 from somatwin.messages import Stimulate
 from somatwin.testing import EmulatedRig, faults, invariants, scenarios
-from somatwin.testing.waiting import eventually
+from somatwin.testing.contract import eventually
 
 SHORT = [name for name in somatwin.list_scenarios() if name.endswith("-short")]
 
 
 @pytest.mark.parametrize("name", SHORT)
+@pytest.mark.slow
 def test_a_short_scenario_is_decoded_and_agrees_with_a_plain_run(simulated_rig, name):
     result = simulated_rig.run(name, overrides={"protocol.test.trials": 10})
     assert result.accuracy >= 0.8
@@ -23,6 +24,7 @@ def test_a_short_scenario_is_decoded_and_agrees_with_a_plain_run(simulated_rig, 
 
 @settings(max_examples=15)
 @given(scenario=scenarios())
+@pytest.mark.slow
 def test_drawn_scenarios_keep_the_invariants(simulated_rig, scenario):
     assert simulated_rig.run(scenario).paradigm == scenario.paradigm
 

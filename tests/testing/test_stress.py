@@ -8,14 +8,16 @@ import pytest
 
 import somatwin
 from somatwin.core.events import Rejection
-from somatwin.core.session import ledger, pacing
+from somatwin.core.session import block as pacing
+from somatwin.core.session import ledger
 from somatwin.core.session.session import Session
 from somatwin.core.signal.epochs import EpochMaker
-from somatwin.studies.stress.shrinking import shrink
+from somatwin.studies.stress.draws import shrink
 
 ROOT = Path(__file__).parents[2]
 
 
+@pytest.mark.slow
 def test_sessions_of_every_paradigm_pass_and_test_every_invariant(cli):
     done = cli("stress", "--runs", 15, "--jobs", 1, "--json")
     assert (done.status, done.json["passed"], done.json["failures"]) == (0, True, [])
@@ -41,6 +43,7 @@ def test_an_invariant_that_was_never_tested_is_skipped_not_passed():
     assert [check.status for check in checks if "gap" in check.name] == ["skipped"]
 
 
+@pytest.mark.slow
 def test_a_failure_prints_a_shrunk_scenario_that_repeats_it(cli, monkeypatch, tmp_path):
     monkeypatch.setattr(pacing, "_SLACK", 100)  # late stimuli now catch up
     found = cli("stress", "ssvep-short", "--runs", 8, "--jobs", 1, "--out", tmp_path)

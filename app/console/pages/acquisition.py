@@ -5,35 +5,18 @@ from functools import partial
 
 from PySide6.QtWidgets import QSpinBox
 
-from somatwin.config.paradigms.tactile import TactileScenario
 from somatwin.config.scenario import Scenario
-from somatwin.console.pages.page import Page, Starter
+from somatwin.console.backend.requests import Calibrate, NoteCount, WholeSession
+from somatwin.console.backend.visit import sites_of, steps_of
 from somatwin.console.state import ConsoleState
-from somatwin.console.station.requests import Calibrate, NoteCount, WholeSession
 from somatwin.console.tally import Tally
-from somatwin.console.widgets.form import Entry, Form
+from somatwin.console.widgets.controls import Page, RunControls, Starter
+from somatwin.console.widgets.form import Form
 from somatwin.console.widgets.parts import Table, button, column, group, label, row
-from somatwin.console.widgets.run_controls import RunControls
-from somatwin.console.widgets.traces import Traces
+from somatwin.console.widgets.plots import Traces
 from somatwin.core.events import Phase
-from somatwin.core.messages import Action
+from somatwin.core.session.messages import Action
 
-_ORDERS = {
-    "random-3": "random, up to 3",
-    "random-5": "random, up to 5",
-    "alternating": "alternating",
-    "dorsal-only": "dorsal only",
-    "volar-only": "volar only",
-}
-_PROTOCOL = (
-    Entry("Practice runs", "protocol.practice.runs"),
-    Entry("Runs", "protocol.calibration.runs"),
-    Entry("Blocks in a run", "protocol.calibration.blocks"),
-    Entry("Pulses in a block", "protocol.calibration.pulses"),
-    Entry("Pulse every", "protocol.interval_ms", "ms"),
-    Entry("Rest after a block", "protocol.screen.rest_s", "s", 1),
-    Entry("Order of sites", "protocol.order", words=_ORDERS),
-)
 _WHOLE = "This protocol calibrates, trains and tests in one session, as its scenario says."
 
 
@@ -41,21 +24,23 @@ class AcquisitionPage(Page):
     def __init__(self, state: ConsoleState, scenario: Scenario, start: Starter) -> None:
         super().__init__()
         self._state, self._start = state, start
-        self._is_tactile = tactile = isinstance(scenario, TactileScenario)
-        self.form = Form(scenario, _PROTOCOL if tactile else ())
-        text = "Start the calibration" if tactile else "Start the session"
+        self._steps = steps = steps_of(scenario)
+        self.form = Form(scenario, steps.acquisition if steps else ())
+        text = "Start the calibration" if steps else "Start the session"
         self.controls = RunControls(state, text, self._begin)
         self.repeat = button("Repeat the practice", partial(state.control, Action.REPEAT_PRACTICE))
         self.traces = Traces()
         self.signal = Table("", "", "")
         self.signal.fit_rows(6)
-        self.blocks = Table("Block", "Attended", "True", "Said", "", follow=True)
+        self.blocks = Table(
+            "Block", "Attended", "True", "Said", "", follow=True, sites=sites_of(scenario)
+        )
         self.count = QSpinBox(maximum=10_000)
         self.note = button("Note", self._note_count)
         self._said = label(wrap=False)
         if line := self.count.lineEdit():
             line.returnPressed.connect(self.note.click)
-        settings = self.form if tactile else label(_WHOLE, "hint")
+        settings = self.form if steps else label(_WHOLE, "hint")
         left = group("Protocol", settings, self.controls, self.repeat, None, width=300)
         controls = self.controls
         middle = group("Run", controls.status, controls.progress, self.traces, grow=self.traces)
@@ -65,7 +50,7 @@ class AcquisitionPage(Page):
             self.blocks,
             width=370,
         )
-        counts.setEnabled(tactile)
+        counts.setEnabled(steps is not None)
         right = column(group("Epochs", self.signal, width=370), counts, grow=counts)
         self.setLayout(row(left, middle, right, grow=middle))
 
@@ -75,7 +60,7 @@ class AcquisitionPage(Page):
         self.controls.refresh(state.why_not_start)
         self.repeat.setEnabled(bool(tally and state.is_running and tally.phase is Phase.PRACTICE))
         self.signal.show_rows(tally.signal_lines() if tally else [])
-        counted = tally if self._is_tactile else None
+        counted = tally if self._steps else None
         self.blocks.show_rows(_counts(counted) if counted else [])
         ended = len(counted.blocks) if counted else 0
         self._said.setText(f"Said for block {ended}" if ended else "Said")
@@ -87,8 +72,9 @@ class AcquisitionPage(Page):
 
     def _begin(self) -> None:
         if visit := self._state.visit:
-            tactile = self._is_tactile
-            self._start(Calibrate(visit, self.form.changes()) if tactile else WholeSession(visit))
+            self._start(
+                Calibrate(visit, self.form.changes()) if self._steps else WholeSession(visit)
+            )
 
     def _note_count(self) -> None:
         self._state.control(NoteCount(self.count.value()))

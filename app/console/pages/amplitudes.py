@@ -1,20 +1,19 @@
 """The set-up page's guided search for the amplitudes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QLineEdit, QWidget
 
+from somatwin.console.backend.pain_record import MAX_REASON_LENGTH
+from somatwin.console.backend.requests import AcceptAmplitudes, SetUp, SiteMove
+from somatwin.console.backend.visit import Visit
 from somatwin.console.state import ConsoleState
-from somatwin.console.station.pain_record import MAX_REASON_LENGTH
-from somatwin.console.station.requests import AcceptAmplitudes, SetUp, SiteMove
-from somatwin.console.station.visit import Visit
-from somatwin.console.widgets.lowering import MOVE_TITLES
+from somatwin.console.widgets.controls import MOVE_TITLES
 from somatwin.console.widgets.parts import button, column, label, row, set_role
 from somatwin.core.events import Rejection
-from somatwin.core.paradigms.tactile.amplitudes import AmplitudeSearch, Move, Need, Site
-from somatwin.core.paradigms.tactile.montage import SITES
+from somatwin.core.task.amplitudes import AmplitudeSearch, Move, Need, Site
 
 _GUIDANCE = {
     Need.PULSE: "Give a test pulse of {ma} mA at the {site} site, and watch the muscle.",
@@ -27,9 +26,11 @@ _BALANCE = "Compare the two sites. Lower the stronger one until they feel equal,
 
 
 class SiteControls(QWidget):
-    def __init__(self, state: ConsoleState, code: int, ask_to_reset: Callable[[], None]) -> None:
+    def __init__(
+        self, state: ConsoleState, code: int, site: str, ask_to_reset: Callable[[], None]
+    ) -> None:
         super().__init__()
-        self._state, self._name = state, SITES[code]
+        self._state, self._name = state, site
         self.buttons = {
             move: button(text, partial(state.control, SiteMove(code, move)))
             for move, text in MOVE_TITLES.items()
@@ -107,15 +108,15 @@ class ResetQuestion(QWidget):
 
 
 class Amplitudes(QWidget):
-    def __init__(self, state: ConsoleState) -> None:
+    def __init__(self, state: ConsoleState, sites: Sequence[str]) -> None:
         super().__init__()
         self._state = state
         self.guidance = label(role="plain")
         self.guidance.setMinimumHeight(76)
         self.question = ResetQuestion(state)
         self.sites = [
-            SiteControls(state, code, partial(self.question.ask, site))
-            for code, site in enumerate(SITES)
+            SiteControls(state, code, site, partial(self.question.ask, site))
+            for code, site in enumerate(sites)
         ]
         self.last_pulse = label(role="hint")
         self.accept = button(
@@ -150,7 +151,7 @@ class Amplitudes(QWidget):
             return "When the electrodes are good and the participant is ready, press Arm."
         if state.searching and state.searching.busy:
             return "A test pulse is on its way. Watch the muscle."
-        for name, site in zip(SITES, search.sites, strict=True):
+        for name, site in zip(search.names, search.sites, strict=True):
             if site.need is not Need.NOTHING:
                 return _GUIDANCE[site.need].format(site=name, ma=site.amplitude_ma)
         return _BALANCE

@@ -1,6 +1,7 @@
 """The set-up page's choice of participant and devices."""
 
 import unicodedata
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -8,20 +9,16 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFileDialog, QFormLayout, QLineEdit, QSpinBox, QWidget
 
 from somatwin.config.document import Document
-from somatwin.config.paradigms.tactile import TactileScenario
 from somatwin.config.rig import list_rigs, rig_as_written
 from somatwin.config.scenario import Scenario
-from somatwin.console.station.visit import Visit
+from somatwin.console.backend.visit import Visit, sites_of, steps_of
 from somatwin.console.widgets.parts import button, choice, offer, row
 from somatwin.core.errors import InputError
-from somatwin.core.paradigms.tactile.montage import SITES
 from somatwin.drivers.devices.base import EMULATED
-from somatwin.drivers.devices.motimove.driver import serial_ports
-from somatwin.drivers.devices.motimove.frames import CHANNELS, WIDTH_STEP_US
+from somatwin.drivers.devices.motimove.driver import CHANNELS, WIDTH_STEP_US, serial_ports
 
-_CHANNEL_KEYS = [f"stimulator.channels.{site}" for site in SITES]
 _WIDTH, _RATE, _PORT = "stimulator.width_us", "amplifier.rate_hz", "stimulator.port"
-_RIG_DEFAULTS = {_CHANNEL_KEYS[0]: 1, _CHANNEL_KEYS[1]: 2, _WIDTH: 250, _RATE: 1200}
+_RIG_DEFAULTS = {_WIDTH: 250, _RATE: 1200}
 
 
 class Devices(QWidget):
@@ -33,15 +30,22 @@ class Devices(QWidget):
         self._source, self._scenario = source, scenario
         self._written: dict[str, Any] = {}
         self.participant = QLineEdit(placeholderText="such as P-07")
-        self.arm = choice((side, side) for side in ("right", "left"))
-        rigs = dict.fromkeys([*(list_rigs() if self._is_tactile else ()), *([rig] if rig else [])])
+        self._sites, steps = sites_of(scenario), steps_of(scenario)
+        self._outputs = {
+            f"stimulator.channels.{site}": sorted(self._sites).index(site) + 1
+            for site in self._sites
+        }
+        self._placed = steps and steps.placement
+        words = (self._placed.words if self._placed else None) or {}
+        self.placement = choice((word, name) for name, word in words.items())
+        rigs = dict.fromkeys([*(list_rigs() if self._sites else ()), *([rig] if rig else [])])
         self.rig = choice([("Simulator", None), *((Path(name).name, name) for name in rigs)])
         self.rig.setCurrentIndex(self.rig.findData(rig) if rig else 0)
         self.port = choice()
         self.port.setEditable(True)
         self.find_ports = button("Find", self._find_ports)
         self.numbers = {
-            **{key: _number_box(1, CHANNELS, "", 1) for key in _CHANNEL_KEYS},
+            **{key: _number_box(1, CHANNELS, "", 1) for key in self._outputs},
             _WIDTH: _number_box(1, 1000, " µs", WIDTH_STEP_US),
             _RATE: _number_box(128, 38_400, " Hz", 100),
         }
@@ -53,7 +57,7 @@ class Devices(QWidget):
         self.rig.currentIndexChanged.connect(self._show_rig)
         self.participant.textChanged.connect(self.changed)
         self.port.currentTextChanged.connect(self.changed)
-        self.arm.currentIndexChanged.connect(self.changed)
+        self.placement.currentIndexChanged.connect(self.changed)
         for box in self.numbers.values():
             box.valueChanged.connect(self.changed)
 
@@ -62,42 +66,40 @@ class Devices(QWidget):
         values[_PORT] = self.port.currentText().strip()
         edited = {k: v for k, v in values.items() if k in self._written and v != self._written[k]}
         rig = self.rig.currentData()
-        arm = {"protocol.arm": self.arm.currentData()} if self._is_tactile else {}
+        placed = {self._placed.key: self.placement.currentData()} if self._placed else {}
         return Visit(
             participant=unicodedata.normalize("NFC", self.participant.text().strip()),
             root=self.root,
             scenario=self._source,
-            scenario_changes=arm if rig else arm | edited,
+            scenario_changes=placed if rig else placed | edited,
             rig=rig,
             rig_changes=edited if rig else {},
         )
-
-    @property
-    def _is_tactile(self) -> bool:
-        return isinstance(self._scenario, TactileScenario)
 
     def _lay_out(self) -> None:
         form = QFormLayout(self)
         form.setContentsMargins(0, 0, 0, 0)
         form.setVerticalSpacing(4)
         form.addRow("Participant's ID", self.participant)
-        form.addRow("Stimulated arm", self.arm)
+        if self._placed:
+            form.addRow(self._placed.title, self.placement)
+            now = attrgetter(self._placed.key)(self._scenario)
+            self.placement.setCurrentIndex(self.placement.findData(now))
         form.addRow("Save in", self._folder)
         form.addRow("Rig", row(self.rig, self._other_rig, grow=self.rig))
         form.addRow("Stimulator's port", row(self.port, self.find_ports, grow=self.port))
-        form.addRow("Dorsal, volar output", row(*(self.numbers[key] for key in _CHANNEL_KEYS)))
+        if self._sites:
+            title = f"{', '.join(self._sites)} output".capitalize()
+            form.addRow(title, row(*(self.numbers[key] for key in self._outputs)))
         form.addRow("Pulse width", self.numbers[_WIDTH])
         form.addRow("Sampling rate", self.numbers[_RATE])
-        if isinstance(self._scenario, TactileScenario):
-            self.arm.setCurrentText(self._scenario.protocol.arm)
-        self.arm.setEnabled(self._is_tactile)
 
     def _show_rig(self) -> None:
         self._written = written = self._as_written(self.rig.currentData())
         self.blockSignals(True)
         for key, box in self.numbers.items():
             box.setEnabled(key in written)
-            box.setValue(round(written.get(key, _RIG_DEFAULTS[key])))
+            box.setValue(round(written.get(key, (_RIG_DEFAULTS | self._outputs)[key])))
             if key in written:
                 written[key] = box.value()
         has_port = written.get(_PORT, EMULATED) != EMULATED
@@ -115,10 +117,10 @@ class Devices(QWidget):
         except InputError:
             return {}
         keys: dict[str, Any] = {_RATE: _RIG_DEFAULTS[_RATE]}
-        if self._is_tactile:
+        if self._sites:
             keys[_WIDTH] = _RIG_DEFAULTS[_WIDTH]
             if _value_at(values, "stimulator.driver", "") == "motimove":
-                keys |= {**_RIG_DEFAULTS, _PORT: ""}
+                keys |= {**self._outputs, _PORT: ""}
         return {key: _value_at(values, key, default) for key, default in keys.items()}
 
     def _find_ports(self) -> None:

@@ -4,16 +4,14 @@ from collections.abc import Iterator, Sequence
 
 from PySide6.QtWidgets import QProgressBar
 
-from somatwin.config.paradigms.tactile import TactileScenario
 from somatwin.config.scenario import Scenario
-from somatwin.console.pages.page import Page, Starter
-from somatwin.console.pages.training import AVERAGING, DECODERS
+from somatwin.console.backend.library import ShelvedModel
+from somatwin.console.backend.requests import GoOnline, WholeSession
+from somatwin.console.backend.visit import sites_of, steps_of, time_of
 from somatwin.console.state import ConsoleState
-from somatwin.console.station.library import ShelvedModel
-from somatwin.console.station.requests import GoOnline, WholeSession
-from somatwin.console.station.visit import time_of
 from somatwin.console.tally import Tally
-from somatwin.console.widgets.form import Entry, Form
+from somatwin.console.widgets.controls import Page, RunControls, Starter
+from somatwin.console.widgets.form import Form
 from somatwin.console.widgets.parts import (
     Table,
     choice,
@@ -24,19 +22,11 @@ from somatwin.console.widgets.parts import (
     row,
     show_share,
 )
-from somatwin.console.widgets.run_controls import RunControls
-from somatwin.console.widgets.traces import Traces
+from somatwin.console.widgets.plots import Traces
 from somatwin.core.events import Trial
-from somatwin.wording import accuracy_lines, rate_lines
+from somatwin.runner.result import accuracy_lines, rate_lines
+from somatwin.view.forms import Steps
 
-_RULES = {"best-channel": "best channel", "majority": "majority"}
-_TEST = (
-    Entry("Trials", "protocol.test.trials"),
-    Entry("First target", "protocol.test.first_target"),
-    Entry("Most pulses a trial", "protocol.test.max_pulses"),
-    Entry("Final decision", "decoder.final_decision", words=_RULES),
-    Entry("Stop when this sure", "decoder.confidence", decimals=2),
-)
 _EVIDENCE_BARS = 2
 _FOR_THE_REPORT = ("Selection score", "Epoch AUC")
 
@@ -45,20 +35,20 @@ class OnlinePage(Page):
     def __init__(self, state: ConsoleState, scenario: Scenario, start: Starter) -> None:
         super().__init__()
         self._state, self._start = state, start
-        self._is_tactile = tactile = isinstance(scenario, TactileScenario)
+        self._steps = steps = steps_of(scenario)
         self.model = choice()
-        self.form = Form(scenario, _TEST if tactile else ())
-        text = "Start the test" if tactile else "Start the session"
+        self.form = Form(scenario, steps.online if steps else ())
+        text = "Start the test" if steps else "Start the session"
         self.controls = controls = RunControls(state, text, self._begin)
         self.evidence = [QProgressBar() for _ in range(_EVIDENCE_BARS)]
-        self.trials = Table(follow=True)
+        self.trials = Table(follow=True, sites=sites_of(scenario))
         self.figures = Table("", "", "")
         self.figures.fit_rows(7)
         self.traces = Traces()
         self._about_model = label(role="hint")
         self._models: tuple[ShelvedModel, ...] = ()
         self._voters: tuple[str, ...] | None = None
-        settings = (self.model, self._about_model, self.form) if tactile else ()
+        settings = (self.model, self._about_model, self.form) if steps else ()
         left = group("Model and test", *settings, controls, None, width=300)
         trials = group("Decisions", self.trials)
         evidence = group("Evidence in this trial", *self.evidence)
@@ -72,7 +62,7 @@ class OnlinePage(Page):
     def refresh(self) -> None:
         state, tally = self._state, self._state.run
         why_not = state.why_not_start
-        if self._is_tactile and not self._refresh_model() and state.is_idle:
+        if self._steps and not self._refresh_model(self._steps) and state.is_idle:
             why_not = "Train a model on the Training page first."
         self.controls.refresh(why_not)
         tally = tally if tally and tally.run.scenario.protocol.test.trials else None
@@ -91,7 +81,7 @@ class OnlinePage(Page):
     def draw(self) -> None:
         self.traces.draw(self._state.live_scope)
 
-    def _refresh_model(self) -> ShelvedModel | None:
+    def _refresh_model(self, steps: Steps) -> ShelvedModel | None:
         library = self._state.library
         if (models := library.models if library else ()) != self._models:
             self._models = models
@@ -100,21 +90,19 @@ class OnlinePage(Page):
         model = models[self.model.currentIndex()] if models else None
         for widget in (self.model, self.form):
             widget.setEnabled(self._state.job is None and model is not None)
-        kind = str(model.decoder["kind"]) if model else ""
-        self.form.enable("decoder.final_decision", applies=kind.startswith("single-channel"))
-        self.form.enable("decoder.confidence", applies=bool(model) and kind not in AVERAGING)
-        about = f"Decoder: {DECODERS.get(kind, kind)}." if model else ""
-        if model and kind in AVERAGING:
-            about += f" It needs {model.decoder['n_average']} clean epochs of each site."
-        self._about_model.setText(about)
+        for key in self.form.inputs:
+            self.form.enable(
+                key, applies=not model or steps.applies(key, str(model.decoder["kind"]))
+            )
+        self._about_model.setText(steps.about(model.decoder) if model else "")
         return model
 
     def _begin(self) -> None:
         if (visit := self._state.visit) is None:
             return
-        if not self._is_tactile:
+        if not self._steps:
             self._start(WholeSession(visit))
-        elif model := self._refresh_model():
+        elif model := self._refresh_model(self._steps):
             # All that is shown, or the model's own rule would hold in place of an unedited one.
             shown = {
                 key: self.form[key] for key, box in self.form.inputs.items() if box.isEnabled()
@@ -151,8 +139,7 @@ def _evidence(tally: Tally) -> Iterator[tuple[float, str]]:
             # Only a decoder that goes by its confidence has probabilities. Others just rank.
             share = f": {100 * leaning[option]:.0f} %" if scenario.decoder.stops_at else ""
             yield leaning[option], names[option] + share
-    elif isinstance(scenario, TactileScenario) and scenario.decoder.averages:
-        needed = scenario.decoder.n_average
+    elif needed := scenario.decoder.epochs_per_option:
         for code, name in enumerate(names):
             clean = min(needed, tally.clean[code])
             yield clean / needed, f"{name}: {clean} of {needed} clean epochs"

@@ -5,16 +5,15 @@ from collections.abc import Iterator
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QProgressBar
 
-from somatwin.config.custom_decoders import installed_kinds
+from somatwin.config.custom_decoders import KIND_KEY
 from somatwin.config.scenario import Scenario
-from somatwin.console.pages.page import Page
+from somatwin.console.backend.library import RecordedRun
+from somatwin.console.backend.requests import TrainModel
+from somatwin.console.backend.training import Trained
+from somatwin.console.backend.visit import sites_of, steps_of, time_of
 from somatwin.console.state import ConsoleState
-from somatwin.console.station.library import RecordedRun
-from somatwin.console.station.requests import TrainModel
-from somatwin.console.station.training import Trained
-from somatwin.console.station.visit import time_of
-from somatwin.console.widgets.averages import Averages
-from somatwin.console.widgets.form import Entry, Form
+from somatwin.console.widgets.controls import Page
+from somatwin.console.widgets.form import Form
 from somatwin.console.widgets.parts import (
     Table,
     button,
@@ -26,29 +25,10 @@ from somatwin.console.widgets.parts import (
     row,
     show_share,
 )
-from somatwin.studies.scoring import Score
-from somatwin.wording import percent, percent_range
+from somatwin.console.widgets.plots import Averages
+from somatwin.core.decoding.metrics import Score
+from somatwin.report.formatting import percent, percent_range
 
-DECODERS = {
-    "single-channel-selected": "selected samples",
-    "single-channel": "all samples",
-    "multichannel": "multichannel",
-    "sequential": "sequential",
-}
-AVERAGING = DECODERS.keys() - {"sequential"}
-_AVERAGING_KEYS = ("decoder.n_average", "decoder.classifier", "decoder.window_ms.end")
-_SETTINGS = (
-    Entry("Filter from", "processing.eeg_band_hz.low", "Hz", 2),
-    Entry("Filter up to", "processing.eeg_band_hz.high", "Hz"),
-    Entry("Epoch from", "processing.epoch_ms.start", "ms"),
-    Entry("Epoch up to", "processing.epoch_ms.end", "ms"),
-    Entry("Reject EEG over", "processing.reject.eeg_uv", "µV"),
-    Entry("Reject blinks over", "processing.reject.blink_uv", "µV"),
-    Entry("Decoder", "decoder.kind", words=DECODERS | {kind: kind for kind in installed_kinds()}),
-    Entry("Epochs in an average", "decoder.n_average"),
-    Entry("Classifier", "decoder.classifier"),
-    Entry("Decoder reads up to", "decoder.window_ms.end", "ms"),
-)
 _HONESTY = (
     "On blocks that were left out of training; chance is 50 %.\n"
     "The best of several channels or trainings is too high: the online test tells."
@@ -62,13 +42,14 @@ class TrainingPage(Page):
         self._state = state
         self.runs = QListWidget()
         self.runs.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.form = Form(scenario, _SETTINGS)
+        self._steps = steps = steps_of(scenario)
+        self.form = Form(scenario, steps.training if steps else ())
         self.train = button("Train", self._train, "main")
         self.progress = QProgressBar()
         self.scores = Table("Decided by", "Accuracy", "Trials", "95 % interval")
         self.scores.fit_rows(6)
         self.channel = choice()
-        self.averages = Averages()
+        self.averages = Averages(sites_of(scenario))
         self._runs_hint, self._honesty = label(role="hint"), label(role="hint")
         self._honesty.setMinimumHeight(2 * self._honesty.fontMetrics().lineSpacing())
         self._listed: tuple[RecordedRun, ...] = ()
@@ -89,8 +70,9 @@ class TrainingPage(Page):
         self._runs_hint.setText("\n".join([hint, *left_out]))
         for widget in (self.runs, self.form):
             widget.setEnabled(state.job is None)
-        for key in _AVERAGING_KEYS:
-            self.form.enable(key, applies=self.form["decoder.kind"] in AVERAGING)
+        for key in self.form.inputs:
+            assert self._steps
+            self.form.enable(key, applies=self._steps.applies(key, self.form[KIND_KEY]))
         self.train.setEnabled(state.is_idle and bool(self._ticked()))
         share = state.training_share if isinstance(state.job, TrainModel) else bool(state.trained)
         show_share(self.progress, share, "%p %" if share else "")

@@ -2,20 +2,47 @@
 
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from time import perf_counter_ns
 from typing import Any
 
 import numpy as np
 from scipy.signal import resample_poly
 
-from somatwin.console.participant.presentation_log import Commanded, log_presentation
 from somatwin.core.arrays import Floats
 from somatwin.core.errors import RunError
-from somatwin.core.units import ns_from_s
+from somatwin.core.units import NS_PER_MS, ns_from_s
 from somatwin.drivers.libraries import library_of_extra
-from somatwin.drivers.speech import Sound, beep
+from somatwin.drivers.run_folder.log import PRESENTATION_NOTES, append_note
+from somatwin.view.sound import Sound, beep
 
 _RATE_HZ = 44_100
+
+
+@dataclass(frozen=True, slots=True)
+class Commanded:
+    folder: Path
+    stimulus_id: int
+    code: int
+    sent_ns: int
+
+
+def log_presentation(
+    stimulus: Commanded, presented_ns: int | None, timed_by: str, **more: object
+) -> None:
+    """`presented_ns` is None for a stimulus that was never shown or played."""
+    late_ms = None if presented_ns is None else (presented_ns - stimulus.sent_ns) / NS_PER_MS
+    append_note(
+        stimulus.folder / PRESENTATION_NOTES,
+        stimulus_id=stimulus.stimulus_id,
+        code=stimulus.code,
+        sent_ns=stimulus.sent_ns,
+        presented_ns=presented_ns,
+        late_ms=late_ms,
+        timed_by=timed_by,
+        **more,
+    )
 
 
 class Speaker:

@@ -1,39 +1,37 @@
 """The participant's texts: built in, or from a file that the user has edited."""
 
 import re
-from importlib.resources import files
+from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
+from typing import Any
 
-from somatwin.config.document import Document, KeyPath
+from pydantic import create_model
+
+from somatwin.config.document import Document, KeyPath, read_document, yaml_files
+from somatwin.config.paradigm import Paradigm, find_paradigm, working_paradigms
+from somatwin.config.scenario import as_yaml
 from somatwin.config.validation import validate
-from somatwin.config.yaml_reader import read_document
+from somatwin.console.tally import Tally
 from somatwin.core.errors import InputError
+from somatwin.core.session.messages import Screen
 from somatwin.core.settings import Settings
-from somatwin.drivers.run_folder.writer import writing_to
+from somatwin.drivers.atomic import writing_to
 from somatwin.drivers.text import read_unicode
 
 LANGUAGES = {"en": "English", "sr": "Srpski"}
 OPTION = "{option}"
-_NAMING_TASKS = ("tactile_task", "matrix_task", "auditory_task", "imagery_task")
+_DEFAULT_TASK = "attend_task"
 _MAX_BYTES = 100_000
 _MAX_LENGTH = 200
 
 
-class OptionNames(Settings):
-    dorsal: str
-    volar: str
-    left: str
-    right: str
-
-
 class Texts(Settings):
-    """No key has a default, or one that was left out would turn up in another language."""
+    """No key has a default, or one that was left out would turn up in another language.
 
-    tactile_task: str
-    matrix_task: str
-    auditory_task: str
-    ssvep_task: str
-    imagery_task: str
+    Each paradigm adds a key for its task, and may add keys under `options`.
+    """
+
     prompt: str
     rest: str
     right: str
@@ -41,13 +39,46 @@ class Texts(Settings):
     undecided: str
     wait: str
     end: str
-    options: OptionNames
+    options: Settings = Settings()
 
-    def filled(self, task: str, option: str) -> str:
-        return task.replace(OPTION, dict(self.options).get(option, option))
+    def require(self, paradigm: str) -> None:
+        """A file that is older than a paradigm still serves the others."""
+        key, names = _task_key(paradigm), _english(find_paradigm(paradigm)).get("options", ())
+        missing = [] if getattr(self, key) else [key]
+        missing += [f"options.{name}" for name in names if not getattr(self.options, name, None)]
+        if missing:
+            raise InputError(f"The participant's texts lack {missing[0]}. Press Edit…, and add it.")
+
+    def on_screen(self, tally: Tally | None) -> str:
+        if tally is None or tally.show.screen not in (Screen.COUNTDOWN, Screen.FIXATION):
+            return getattr(self, tally.show.screen.value if tally else "wait", "")
+        option = tally.choices.options[tally.show.target or 0]
+        task: str = getattr(self, _task_key(tally.run.scenario.paradigm)) or ""
+        return task.replace(OPTION, dict(self.options).get(option) or option)
 
 
-_SCREEN_KEYS = Texts.model_fields.keys() - {"options"}
+def _english(paradigm: Paradigm[Any]) -> Mapping[str, Any]:
+    return paradigm.texts.get("en", {})
+
+
+def _task_key(paradigm: str) -> str:
+    own = _english(find_paradigm(paradigm))
+    return next((key for key in own if key.endswith("_task")), _DEFAULT_TASK)
+
+
+@cache
+def _all_keys() -> dict[str, Any]:
+    return read_document(_built_in("en"), "en").values
+
+
+@cache
+def _with_paradigms() -> type[Texts]:
+    optional: Any = (str | None, None)
+    names = create_model(
+        "Options", __base__=Settings, **dict.fromkeys(_all_keys()["options"], optional)
+    )
+    tasks = {key: optional for key in _all_keys() if key.endswith("_task")}
+    return create_model("Texts", __base__=Texts, options=(names, names()), **tasks)
 
 
 def load_texts(source: str | Path) -> Texts:
@@ -56,7 +87,7 @@ def load_texts(source: str | Path) -> Texts:
     # Word processors leave no-break spaces, which YAML does not take for spaces.
     document = read_document(text.replace("\N{NO-BREAK SPACE}", " "), str(source))
     _check_texts(document, document.values, ())
-    return validate(Texts, document, str(source))
+    return validate(_with_paradigms(), document, str(source))
 
 
 def own_files(root: Path) -> list[Path]:
@@ -75,7 +106,10 @@ def own_copy(source: str | Path, root: Path) -> Path:
 
 
 def _built_in(language: str) -> str:
-    return files(f"{__package__}.languages").joinpath(f"{language}.yaml").read_text("utf-8")
+    own = [paradigm.texts.get(language, {}) for paradigm in working_paradigms()]
+    tasks = {key: text for texts in own for key, text in texts.items() if key != "options"}
+    options = {key: text for texts in own for key, text in texts.get("options", {}).items()}
+    return yaml_files(str(__package__))[language] + as_yaml({**tasks, "options": options})
 
 
 def _check_texts(document: Document, values: dict[str, object], above: KeyPath) -> None:
@@ -83,7 +117,9 @@ def _check_texts(document: Document, values: dict[str, object], above: KeyPath) 
         path = (*above, key)
         if path == ("options",) and isinstance(value, dict):
             _check_texts(document, value, path)
-        elif (above or key in _SCREEN_KEYS) and (problem := _problem(key, value)):
+        elif (above or (key != "options" and key in _all_keys())) and (
+            problem := _problem(key, value)
+        ):
             raise InputError(f"{document.place(path)}: {'.'.join(path)} {problem}.")
 
 
@@ -94,9 +130,10 @@ def _problem(key: str, value: object) -> str | None:
         return 'is not read as text. Put it in "quotes"'
     if len(value) > _MAX_LENGTH:
         return f"has {len(value)} characters, and {_MAX_LENGTH} fit the screen. Shorten it"
-    if key in _NAMING_TASKS and OPTION not in value:
+    names_option = OPTION in _all_keys().get(key, "")
+    if names_option and OPTION not in value:
         return f"lacks {OPTION}, so the participant would not know what to attend to. Put it in"
-    allowed = {OPTION} if key in _NAMING_TASKS else set()
+    allowed = {OPTION} if names_option else set()
     if unknown := set(re.findall(r"\{[^{}]*\}", value)) - allowed:
         return f"has {min(unknown)}, which nothing replaces there. Take it out"
     return None

@@ -1,29 +1,39 @@
 """The participant's window. It shows what the session says, and logs when it really did."""
 
+from collections.abc import Callable
 from time import perf_counter_ns
-from typing import Any
 
-from PySide6.QtCore import QPoint, QRectF, Qt
-from PySide6.QtGui import QCloseEvent, QGuiApplication, QPainter, QScreen
+from PySide6.QtCore import QPoint, QRectF, Qt, QTimer
+from PySide6.QtGui import (
+    QCloseEvent,
+    QGuiApplication,
+    QOpenGLContext,
+    QPainter,
+    QPaintEvent,
+    QScreen,
+)
+from PySide6.QtOpenGLWidgets import QOpenGLWidget
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
+from somatwin.config.paradigm import find_paradigm
 from somatwin.config.scenario import Scenario
 from somatwin.console import notices
-from somatwin.console.participant.canvas import SyncedCanvas, make_canvas
-from somatwin.console.participant.frame_count import FrameCount
-from somatwin.console.participant.presentation_log import Commanded, log_presentation
-from somatwin.console.participant.speaker import Speaker
-from somatwin.console.participant.stage import Stage, count_of
-from somatwin.console.participant.stages import ListeningStage, stage_for
+from somatwin.console.backend.reports import Exchange, Report
+from somatwin.console.participant.speaker import Commanded, Speaker, log_presentation
 from somatwin.console.participant.texts import load_texts
 from somatwin.console.state import ConsoleState
-from somatwin.console.station.reports import Exchange, Report
-from somatwin.core.errors import RunError
+from somatwin.core.errors import InputError, RunError
 from somatwin.core.events import Trial
-from somatwin.core.messages import Present, Record, Screen, Show
+from somatwin.core.session.messages import Present, Record, Screen, Show
+from somatwin.core.units import NS_PER_S
+from somatwin.view.stage import NamingStage, Stage, count_of
 
 _SMALL = (288, 162)
 _MARGIN = QPoint(14, 52)
+Paint = Callable[[QPainter], None]
+Shown = Callable[[], None]
+_ENOUGH_FRAMES = 300
+_TOLERANCE = 0.02
 
 
 class ParticipantWindow(QWidget):
@@ -64,6 +74,7 @@ class ParticipantWindow(QWidget):
 
     def prepare(self, scenario: Scenario) -> str:
         """Raises `InputError` for impossible stimuli. Returns a flaw that a rehearsal can bear."""
+        self.texts.require(scenario.paradigm)
         refresh_hz = self.screen().refreshRate()
         self.stage, self._frames = stage_for(scenario, refresh_hz), FrameCount(refresh_hz)
         self._canvas.hide()
@@ -72,10 +83,9 @@ class ParticipantWindow(QWidget):
         self._canvas = make_canvas(self._paint, self._frame_shown, frames_hz)
         self._layout.addWidget(self._canvas)
         self._close_speaker()
-        if isinstance(self.stage, ListeningStage):
-            spoken: Any = scenario
+        if self.stage.sounds:
             try:
-                self._speaker = Speaker(spoken.sounds())
+                self._speaker = Speaker(self.stage.sounds)
             except RunError as error:
                 return f"{error}. Connect headphones"
         elif self.stage.moves and not isinstance(self._canvas, SyncedCanvas):
@@ -138,7 +148,7 @@ class ParticipantWindow(QWidget):
     def _paint(self, painter: QPainter) -> None:
         area = QRectF(self._canvas.rect())
         painter.fillRect(area, Qt.GlobalColor.black)
-        self.stage.paint(painter, area, self.texts, self._state.run)
+        self.stage.paint(painter, area, self.texts.on_screen(self._state.run), self._state.run)
         if self.stage.moves and self._due:
             self._drawn, self._due = self._due, None
 
@@ -158,3 +168,84 @@ class ParticipantWindow(QWidget):
         speaker, self._speaker = self._speaker, None
         if speaker:
             speaker.close()
+
+
+def stage_for(scenario: Scenario, refresh_hz: float) -> Stage:
+    """Raises `InputError` if the screen cannot show the scenario's stimuli."""
+    stage: Stage = find_paradigm(scenario.paradigm).part("view", "stage", _default_stage)(
+        scenario, refresh_hz
+    )
+    return stage
+
+
+def _default_stage(scenario: Scenario, refresh_hz: float) -> Stage:
+    if scenario.rig_spec().pulses:
+        return Stage()
+    if not any(scenario.choices.covers):
+        raise InputError(f"{scenario.paradigm} has no view for the console. Use `somatwin run`.")
+    return NamingStage(refresh_hz)
+
+
+class PlainCanvas(QWidget):
+    """Knows only when a frame was drawn. With a `refresh_hz`, a timer stands in for the screen."""
+
+    def __init__(self, paint: Paint, shown: Shown, refresh_hz: float | None) -> None:
+        super().__init__()
+        self._paint, self._shown = paint, shown
+        if refresh_hz:
+            timer = QTimer(self, timerType=Qt.TimerType.PreciseTimer)
+            timer.timeout.connect(self.update)
+            timer.start(round(1000 / refresh_hz))
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        with QPainter(self) as painter:
+            self._paint(painter)
+        self._shown()
+
+
+class SyncedCanvas(QOpenGLWidget):
+    """Draws one frame for each swap of the buffers, which waits for the screen's refresh."""
+
+    def __init__(self, paint: Paint, shown: Shown) -> None:
+        super().__init__()
+        self._paint = paint
+        self.frameSwapped.connect(shown)
+        self.frameSwapped.connect(self.update)
+
+    def paintGL(self) -> None:
+        with QPainter(self) as painter:
+            self._paint(painter)
+
+
+def make_canvas(paint: Paint, shown: Shown, refresh_hz: float | None) -> QWidget:
+    """`refresh_hz` is None for a picture that changes only now and then."""
+    if refresh_hz and QOpenGLContext().create():
+        return SyncedCanvas(paint, shown)
+    return PlainCanvas(paint, shown, refresh_hz)
+
+
+class FrameCount:
+    def __init__(self, refresh_hz: float = 60) -> None:
+        self._refresh_hz = refresh_hz
+        self._last_ns: int | None = None
+        self._shown = 0
+        self._due = 0.0
+
+    @property
+    def totals(self) -> dict[str, int]:
+        """Over all stimulation so far. They are equal on a screen that keeps its rate."""
+        return {"frames_shown": self._shown, "frames_due": round(self._due)}
+
+    def note(self, now_ns: int, *, counts: bool) -> str:
+        """Take a frame. Returns what is wrong, or nothing."""
+        if counts and self._last_ns is not None:
+            self._shown += 1
+            self._due += (now_ns - self._last_ns) * self._refresh_hz / NS_PER_S
+        self._last_ns = now_ns if counts else None
+        if self._due < _ENOUGH_FRAMES or abs(self._shown / self._due - 1) <= _TOLERANCE:
+            return ""
+        return (
+            f"The participant's screen shows {self._refresh_hz * self._shown / self._due:.1f} "
+            f"frames a second, not {self._refresh_hz:.4g}, so its stimuli are mistimed. Switch the "
+            "traces off, close other programs, and turn on vertical sync in the graphics driver"
+        )

@@ -1,26 +1,18 @@
 """A form for some of a scenario's keys. Ranges, choices and tool tips come from the settings."""
 
 import math
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple, get_args
+from collections.abc import Iterable
+from typing import Any, get_args
 
 from pydantic.fields import FieldInfo
 from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QFormLayout, QWidget
 
-from somatwin.config.keys import walk
+from somatwin.config.validation import walk
 from somatwin.console.widgets.parts import choice
 from somatwin.core.settings import Settings
+from somatwin.view.forms import Entry
 
 _LARGEST = 100_000
-
-
-class Entry(NamedTuple):
-    title: str
-    key: str
-    unit: str = ""
-    decimals: int = 0
-    words: Mapping[str, str] | None = None
-    """The values that are offered, each with its name; by default all, under their own."""
 
 
 class Form(QWidget):

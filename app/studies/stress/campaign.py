@@ -1,31 +1,51 @@
-"""Running the campaign, and reporting what broke."""
+"""The campaign: each session under all the invariants, then its replay, and what broke."""
 
 import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import zip_longest
 from pathlib import Path
 from random import Random
+from tempfile import TemporaryDirectory
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from somatwin.config.custom_decoders import Estimator, with_decoder
-from somatwin.config.document import Document
-from somatwin.config.layers import Source
-from somatwin.config.scenario import Scenario, as_yaml, list_scenarios, load_scenario
+from somatwin.config.document import Document, Source
+from somatwin.config.loading import list_scenarios, load_scenario
+from somatwin.config.paradigm import make_task
+from somatwin.config.scenario import Scenario, as_yaml
 from somatwin.core.errors import InputError, InvariantError
 from somatwin.core.progress import Progress, unreported
 from somatwin.core.seeding import check_seed
-from somatwin.drivers.atomic import write_atomically
-from somatwin.drivers.run_folder.writer import claim_folder, writing_to
-from somatwin.studies.checks import Check, Status
-from somatwin.studies.parallel import check_jobs, run_all
-from somatwin.studies.result import Result
-from somatwin.studies.stress.checking import REPLAY_AGREES, CheckedSession
-from somatwin.studies.stress.draws import Overrides, draw_decoder, draw_faults, short_scenarios
+from somatwin.core.session.messages import Observer
+from somatwin.core.session.session import Session
+from somatwin.drivers.atomic import claim_folder, write_atomically, writing_to
+from somatwin.drivers.run_folder.reader import open_run
+from somatwin.drivers.run_folder.replay import replay
+from somatwin.drivers.run_folder.writer import RunWriter
+from somatwin.report.results import Check, Result, Status
+from somatwin.runner.parallel import check_jobs, run_all
+from somatwin.runner.plan import SessionPlan
+from somatwin.runner.result import RunResult
+from somatwin.runner.simulation import simulation
+from somatwin.runner.summary import summarize
+from somatwin.studies.stress.draws import (
+    Overrides,
+    draw_decoder,
+    draw_faults,
+    short_scenarios,
+    shrink,
+)
 from somatwin.studies.stress.invariants import AGAINST_THE_TRUTH, ON_ANY_RIG
-from somatwin.studies.stress.shrinking import shrink
+from somatwin.studies.stress.invariants.accounts import SessionEnds
+from somatwin.studies.stress.invariants.base import Invariant
 
+REPLAY_AGREES = "replay agrees"
 MAX_RUNS = 1_000_000
 _NO_CRASH = "nothing crashes"
 _CASES = {kind.NAME: kind.CASES for kind in (*ON_ANY_RIG, *AGAINST_THE_TRUTH)} | {
@@ -206,3 +226,41 @@ def _save(result: StressResult, folder: Path) -> None:
         for failure in result.failures:
             write_atomically(folder / f"seed-{failure.seed}.yaml", failure.scenario_yaml)
         write_atomically(folder / "result.json", result.to_json() + "\n")
+
+
+class CheckedSession:
+    def __init__(self, scenario: Scenario, name: str, seed: int) -> None:
+        self._plan = SessionPlan(scenario=scenario, name=name, seed=seed)
+        self._session, self._world = simulation(scenario, seed)
+        task = self._session.task
+        self.invariants: Sequence[Invariant] = [
+            *(kind(task) for kind in ON_ANY_RIG),
+            *(kind(task, self._world) for kind in AGAINST_THE_TRUTH),
+        ]
+
+    def run(self, observers: Sequence[Observer] = ()) -> RunResult:
+        """Raises `InvariantError` at the first step that breaks one."""
+        plan, session = self._plan, self._session
+        scenario, manifest = plan.scenario, plan.manifest(simulated=True)
+        with threadpool_limits(1), TemporaryDirectory(prefix="somatwin-stress-") as name:
+            folder = Path(name)
+            with closing(RunWriter(folder, session.task, "", manifest)) as writer:
+                self._world.run([writer, *self.invariants, *observers], self._never_stop)
+            if session.signal_seconds:  # without any, there is nothing to replay
+                _compare(session, replay(open_run(folder), make_task(scenario, plan.seed)))
+            window_ms = scenario.processing.onset.window_ms
+            truth = self._world.truth.score(session.history.outcomes, window_ms)
+            return summarize(session, scenario, plan.name, plan.seed, truth)
+
+    def _never_stop(self) -> bool:
+        """The world asks this even when the session has gone quiet, so a hang shows here."""
+        for invariant in self.invariants:
+            if isinstance(invariant, SessionEnds):
+                invariant.check_moving(self._world.now_ns, self._plan.scenario.operator.training_s)
+        return False
+
+
+def _compare(session: Session, replayed: Session) -> None:
+    for live, again in zip_longest(session.history.events, replayed.history.events):
+        if live != again:
+            raise InvariantError(REPLAY_AGREES, f"the run has {live}, and its replay {again}")

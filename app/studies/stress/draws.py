@@ -1,18 +1,16 @@
-"""What is random about a session of the campaign, as overrides of a scenario."""
+"""What is random about a session of the campaign, and cutting it down to what a failure needs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from random import Random
 from typing import Any, get_args
 
 from somatwin.config.custom_decoders import KIND_KEY
-from somatwin.config.scenario import Scenario, list_scenarios, load_scenario
+from somatwin.config.loading import list_scenarios, load_scenario
+from somatwin.config.scenario import Scenario
 from somatwin.core.events import Phase
 
 Overrides = dict[str, Any]
-DEFAULT_SHORT = "tactile-short"
-# The networks need an extra, and the last decides nothing.
-_UNDRAWN_DECODERS = ("cnn", "eegnet", "none")
 
 
 class _Draws:
@@ -109,7 +107,8 @@ def short_scenarios() -> dict[str, Scenario]:
 
 def draw_decoder(rng: Random, scenario: Scenario) -> Overrides:
     kinds = get_args(type(scenario.decoder).model_fields["kind"].annotation)
-    return {KIND_KEY: rng.choice([kind for kind in kinds if kind not in _UNDRAWN_DECODERS])}
+    drawn = [kind for kind in kinds if kind not in scenario.decoder.UNSTRESSED]
+    return {KIND_KEY: rng.choice(drawn or [scenario.decoder.kind])}
 
 
 def draw_faults(rng: Random, scenario: Scenario) -> Overrides:
@@ -130,3 +129,22 @@ def _rough_seconds(scenario: Scenario) -> float:
     blocks = trials + before / scenario.max_trial_stimuli
     pauses_s = blocks * protocol.screen.pause_s + scenario.operator.training_s
     return stimuli * protocol.interval_ms / 1000 + pauses_s
+
+
+def shrink(overrides: Overrides, still_fails: Callable[[Overrides], bool]) -> Overrides:
+    """No single key or list item can be left out of the result.
+
+    Each fault has a random stream of its own, so leaving one out does not move the others.
+    """
+    while (fewer := next(filter(still_fails, _without_one(overrides)), None)) is not None:
+        overrides = fewer
+    return overrides
+
+
+def _without_one(overrides: Overrides) -> Iterator[Overrides]:
+    for key in overrides:
+        yield {other: value for other, value in overrides.items() if other != key}
+    for key, items in overrides.items():
+        if isinstance(items, list) and len(items) > 1:
+            for position in range(len(items)):
+                yield overrides | {key: items[:position] + items[position + 1 :]}

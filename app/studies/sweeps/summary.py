@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
 
-from somatwin.core.metrics import group_accuracy_interval, itr_wolpaw, mean_interval
-from somatwin.studies.result import Result
-from somatwin.studies.sweeps.grid import GridCell
-from somatwin.studies.sweeps.runs import SweepRun
+from somatwin.core.decoding.metrics import group_accuracy_interval, itr_wolpaw, mean_interval
+from somatwin.report.results import Result
+from somatwin.studies.sweeps.grid import GridCell, SweepRun
 
 USABLE_ACCURACY = 0.7
 
@@ -75,9 +74,7 @@ def summarize_cells(
     eligible = [
         position
         for position, (cell, planned) in enumerate(zip(cells, grid, strict=True))
-        if not cell.failed
-        and planned.scenario
-        and planned.scenario.decoder.kind != "ideal-observer"
+        if not cell.failed and planned.scenario and not planned.scenario.decoder.needs_truth
     ]
     best = max(eligible, key=lambda position: cells[position].itr_wolpaw or 0, default=None)
     best_runs = [] if best is None else by_cell[best]

@@ -1,30 +1,83 @@
-"""Running a sweep."""
+"""Running a sweep. Finished runs are kept on disk, so that it can go on after an interruption."""
 
+import hashlib
+import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, fields
 from functools import partial
+from importlib.metadata import version
 from operator import attrgetter
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 from somatwin.config.custom_decoders import KIND_KEY, Estimator, as_distinct_kinds, with_decoder
-from somatwin.config.layers import Source
-from somatwin.config.scenario import DEFAULT_SCENARIO, Scenario, scenario_name
+from somatwin.config.document import Source
+from somatwin.config.legacy import DEFAULT_SCENARIO
+from somatwin.config.loading import scenario_name
+from somatwin.config.scenario import Scenario
 from somatwin.core.errors import InputError
 from somatwin.core.progress import Progress, unreported
 from somatwin.core.seeding import check_seed
-from somatwin.studies.background import background_warnings
-from somatwin.studies.parallel import as_finished, as_finished_on_cluster, check_jobs, run_all
-from somatwin.studies.result import save_result
-from somatwin.studies.sweeps.grid import GridCell, make_grid
-from somatwin.studies.sweeps.journal import Journal
-from somatwin.studies.sweeps.runs import SweepRun, run_person
+from somatwin.drivers.atomic import check_writable, claim_folder, sync, write_atomically, writing_to
+from somatwin.report.results import save_result
+from somatwin.runner.parallel import as_finished, as_finished_on_cluster, check_jobs, run_all
+from somatwin.studies.sweeps.grid import GridCell, SweepRun, make_grid, run_person
 from somatwin.studies.sweeps.summary import Difference, SweepCell, SweepResult, summarize_cells
 
+FORMAT_VERSION = 1
 MAX_RUNS = 1_000_000
 _ENOUGH_TRIALS = 50
+
+
+class Journal:
+    """Opens a new folder, or one that holds the very same sweep."""
+
+    def __init__(self, folder: Path, cells: Sequence[GridCell], seeds: range) -> None:
+        self._folder, self._path = folder, folder / "runs.jsonl"
+        scenarios = "".join(cell.scenario.to_yaml() for cell in cells if cell.scenario)
+        plan = {
+            "format_version": FORMAT_VERSION,
+            "somatwin": version("somatwin"),
+            "seeds": {"first": seeds.start, "count": len(seeds)},
+            "cells": [cell.settings for cell in cells],
+            "scenarios_sha256": hashlib.sha256(scenarios.encode()).hexdigest(),
+        }
+        plan_path, plan_json = folder / "sweep.json", json.dumps(plan, indent=2) + "\n"
+        if not plan_path.is_file():
+            claim_folder(folder)
+            with writing_to(folder):
+                write_atomically(plan_path, plan_json)
+        elif plan_path.read_bytes() != plan_json.encode():
+            raise InputError(
+                f"{folder}: it holds a sweep with other settings, people or somatwin version, and "
+                "results are never overwritten. Repeat that sweep's command to resume it, or give "
+                "--out a new folder."
+            )
+        check_writable(folder)
+        with writing_to(folder):
+            self._path.touch()
+            sync(folder)
+
+    def finished(self) -> list[SweepRun]:
+        """Runs that failed are left out, and so are tried again."""
+        lines = self._path.read_bytes().splitlines()
+        runs = []
+        for line in lines:
+            with suppress(ValueError, TypeError):  # a line that a crash cut short
+                runs.append(SweepRun(**json.loads(line)))
+        return [run for run in runs if not run.error]
+
+    def add(self, run: SweepRun) -> None:
+        with writing_to(self._folder), self._path.open("ab+") as file:
+            if file.tell():
+                file.seek(-1, 2)
+                file.write(b"" if file.read(1) == b"\n" else b"\n")
+            file.write(json.dumps(asdict(run)).encode() + b"\n")
+            file.flush()
+            os.fsync(file.fileno())
 
 
 def sweep(
@@ -116,7 +169,7 @@ def _check_same_decoders(
 
 def _warnings(grid: Sequence[GridCell], runs: Sequence[SweepRun]) -> Iterator[str]:
     for cell in grid:
-        yield from background_warnings(cell.scenario) if cell.scenario else ()
+        yield from cell.scenario.warnings if cell.scenario else ()
     if any(run.trials < _ENOUGH_TRIALS for run in runs if not run.error):
         yield (
             f"with fewer than {_ENOUGH_TRIALS} trials for each person, ITRs come out too high. "
@@ -132,7 +185,7 @@ def _check_subjects(subjects: int, cells: int) -> None:
 
 
 def _save(result: SweepResult, overrides: Mapping[str, Any], folder: Path) -> None:
-    from somatwin.reports.sweep_report import sweep_report  # matplotlib is slow to import
+    from somatwin.studies.sweeps.report import sweep_report  # matplotlib is slow to import
 
     tables = {
         "cells": [_cell_row(cell) for cell in result.cells],

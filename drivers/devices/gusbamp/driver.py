@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from somatwin.core.errors import InputError, MisuseError
-from somatwin.core.messages import Samples
+from somatwin.core.session.messages import Samples
 from somatwin.core.settings import ConflictError, Settings
 from somatwin.drivers.child import Child, ChildGoneError
 from somatwin.drivers.devices.base import EMULATED, AmplifierDriver, DeviceError

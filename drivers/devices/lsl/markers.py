@@ -6,7 +6,7 @@ from time import perf_counter_ns
 from typing import Any
 
 from somatwin.core.events import Outcome, PhaseChange, Trial
-from somatwin.core.messages import Command, Input, Record, Show, Stimulate
+from somatwin.core.session.messages import Command, Input, Record, Show, Stimulate
 from somatwin.core.units import NS_PER_S
 from somatwin.drivers.devices.lsl.library import import_pylsl
 

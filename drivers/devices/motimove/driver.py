@@ -1,22 +1,43 @@
-"""The MOTIMOVE driver: its keys in a rig file, and the exchange on the serial line."""
+"""The MOTIMOVE driver: its keys in a rig file, its parameter frame, and the serial exchange.
+
+The frame's layout is known from one third-party driver, that of INRIA CAMIN's IMUSEF, and not from
+the manufacturer. docs/drivers.md says which parts are inferred.
+"""
 
 import errno
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from time import perf_counter, perf_counter_ns, sleep
-from typing import ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import serial
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 from serial.tools import list_ports
 
 from somatwin.core.errors import UnsafePulseError
 from somatwin.core.safety import Pulse, PulseGuard
-from somatwin.core.settings import ConflictError, Settings
-from somatwin.drivers.devices.base import EMULATED, DeviceBusyError, DeviceError, StimulatorDriver
-from somatwin.drivers.devices.motimove.frames import CHANNELS, WIDTH_STEP_US, encode, pulse_frame
+from somatwin.core.settings import ConflictError
+from somatwin.drivers.devices.base import (
+    EMULATED,
+    BySite,
+    DeviceBusyError,
+    DeviceError,
+    StimulatorDriver,
+)
 from somatwin.drivers.devices.replies import SPAN_S, ReplyReader, in_hex
 
+CHANNELS = 8
+WIDTH_STEP_US = 10
+
+_START, _LENGTH, _PARAMETERS = 0xFF, 0x22, 0x08
+_STAGGERED = 0x00
+_PRESCALERS = (1,) * CHANNELS
+_NO_DOUBLETS = (0, 0)
+_SENSOR_INPUT = 0
+# Should the device repeat pulses by itself after all, this is the slowest that it can.
+_LONGEST_PERIOD_MS = 254
+_MAX_AMPLITUDE_MA = 170
+_MAX_WIDTH_US = 1000
 _BAUD = 115_200
 _WRITE_TIMEOUT_S = 0.2
 _POLL_S = 0.001
@@ -27,11 +48,50 @@ _ATTEMPTS = 3
 _IDLE_WIDTH_US = 250
 
 
-class SiteChannels(Settings):
-    dorsal: int = Field(1, ge=1, le=CHANNELS)
-    """The output that the dorsal electrode is plugged into."""
-    volar: int = Field(2, ge=1, le=CHANNELS)
-    """The output that the volar electrode is plugged into."""
+def encode(
+    amplitudes_ma: Sequence[float] = (0,) * CHANNELS,
+    widths_us: Sequence[float] = (250,) * CHANNELS,
+    *,
+    period_ms: int = _LONGEST_PERIOD_MS,
+    intensity_percent: int = 0,
+    high_voltage: bool = False,
+) -> bytes:
+    """A value that the frame cannot hold exactly raises `UnsafePulseError`."""
+    if not len(amplitudes_ma) == len(widths_us) == CHANNELS:
+        raise UnsafePulseError(f"pulse refused: a frame describes exactly {CHANNELS} channels")
+    body = [
+        _LENGTH,
+        _PARAMETERS,
+        _STAGGERED,
+        _steps(period_ms, "ms", low=10, high=_LONGEST_PERIOD_MS),
+        _steps(intensity_percent, "%", high=100),
+        *(_steps(ma, "mA", high=_MAX_AMPLITUDE_MA) for ma in amplitudes_ma),
+        *(_steps(us, "µs", high=_MAX_WIDTH_US, step=WIDTH_STEP_US) for us in widths_us),
+        *_PRESCALERS,
+        *_NO_DOUBLETS,
+        _SENSOR_INPUT,
+        1 if high_voltage else 0,
+    ]
+    return bytes([_START, *body, sum(body) % 128])
+
+
+def pulse_frame(channel: int, amplitude_ma: float, width_us: float) -> bytes:
+    """One pulse on one channel, counted from 1."""
+    amplitudes_ma = [amplitude_ma if n == channel else 0 for n in range(1, CHANNELS + 1)]
+    return encode(amplitudes_ma, [width_us] * CHANNELS, intensity_percent=100, high_voltage=True)
+
+
+def _steps(value: float, unit: str, *, high: int, low: int = 0, step: int = 1) -> int:
+    if not low <= value <= high or value % step:
+        raise UnsafePulseError(
+            f"pulse refused: the MOTIMOVE takes {low} to {high} {unit} in steps of {step}, "
+            f"not {value:g}"
+        )
+    return int(value) // step
+
+
+class SiteChannels(BySite):
+    __pydantic_extra__: dict[str, Annotated[int, Field(ge=1, le=CHANNELS, strict=True)]]
 
 
 class MotimoveDriver(StimulatorDriver):
@@ -46,7 +106,8 @@ class MotimoveDriver(StimulatorDriver):
 
     port: str = Field(min_length=1)
     """Such as COM3 or /dev/ttyUSB0, a pyserial URL, or `emulated`."""
-    channels: SiteChannels = SiteChannels()
+    channels: SiteChannels = Field(SiteChannels(), validate_default=True)
+    """The output that each site's electrode is plugged into; by default from 1, alphabetically."""
     reply_timeout_ms: float = Field(250, ge=20, le=1000)
     """How long to wait for the reply to a frame that switches the high voltage."""
 
@@ -57,14 +118,29 @@ class MotimoveDriver(StimulatorDriver):
     def open(self) -> "Motimove":
         return Motimove(self, self._reader)
 
+    @field_validator("channels")
+    @classmethod
+    def _one_for_each_site(cls, channels: SiteChannels, info: ValidationInfo) -> SiteChannels:
+        sites = dict(info.data.get("amplitude_ma", ()))
+        usual = {site: number for number, site in enumerate(sites, start=1)}
+        return SiteChannels.model_validate(usual | dict(channels))
+
     @model_validator(mode="after")
     def _fits_the_device(self) -> Self:
-        if self.channels.dorsal == self.channels.volar:
+        channels = dict(self.channels)
+        if unset := [site for site in channels if site not in self.pulses]:
             raise ConflictError(
-                f"both sites are on channel {self.channels.volar}",
-                fix="Give each site its own",
-                keys=("channels",),
+                f"amplitude_ma.{unset[0]} is missing, though channels names that site",
+                fix="Give it an amplitude, or check how the sites are spelt",
+                keys=("amplitude_ma", "channels"),
             )
+        for channel in channels.values():
+            if len(sharing := [site for site in channels if channels[site] == channel]) > 1:
+                raise ConflictError(
+                    f"{' and '.join(sharing)} are both on channel {channel}",
+                    fix="Give each site its own",
+                    keys=("channels",),
+                )
         asked = [(f"amplitude_ma.{site}", ma, 1) for site, ma in self.amplitude_ma]
         for key, value, step in (*asked, ("width_us", self.width_us, WIDTH_STEP_US)):
             if value % step:

@@ -3,7 +3,7 @@
 They are worked out from a session's inputs and commands, and share no code with the core.
 """
 
-from somatwin.studies.stress.invariants import accounts, epochs, safety, sizes
+from somatwin.studies.stress.invariants import accounts, epochs, safety
 
 ON_ANY_RIG = (
     safety.WithinLimits,
@@ -20,6 +20,6 @@ AGAINST_THE_TRUTH = (
     epochs.NoGap,
     epochs.RightOnset,
     epochs.NoArtifact,
-    sizes.RightSize,
+    epochs.RightSize,
     epochs.RejectedForCause,
 )

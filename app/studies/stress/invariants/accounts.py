@@ -3,7 +3,8 @@
 from collections import Counter, deque
 
 from somatwin.core.events import BlockEnd, Outcome, Phase, PhaseChange, Stimulus, Trial
-from somatwin.core.messages import (
+from somatwin.core.safety import Pulse
+from somatwin.core.session.messages import (
     Action,
     Command,
     Fault,
@@ -17,13 +18,7 @@ from somatwin.core.messages import (
     Stop,
     TrainedModel,
 )
-from somatwin.core.paradigms.base import Cue, Paradigm
-from somatwin.core.paradigms.windows.settings import (
-    MAX_REPEATS_PER_OPTION,
-    MIN_TRIALS_PER_OPTION,
-    WindowProtocol,
-)
-from somatwin.core.safety import Pulse
+from somatwin.core.task.task import Cue, Task
 from somatwin.core.units import NS_PER_S, ns_from_s
 from somatwin.studies.stress.invariants.base import Invariant
 
@@ -36,8 +31,8 @@ class StimuliAddUp(Invariant):
 
     NAME, CASES = "every stimulus is accounted for", "stimuli"
 
-    def __init__(self, paradigm: Paradigm) -> None:
-        super().__init__(paradigm)
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
         self._open: deque[tuple[int, int, Pulse | int]] = deque()
 
     def see(self, item: Input | Command) -> None:
@@ -49,8 +44,8 @@ class StimuliAddUp(Invariant):
                     (number, self.now_ns, given.code if isinstance(given, Cue) else given)
                 )
             case Record(Outcome(stimulus)):
-                name = self.paradigm.choices.stimuli[stimulus.code]
-                meant = self.paradigm.rig.pulses.get(name, stimulus.code)
+                name = self.task.choices.stimuli[stimulus.code]
+                meant = self.task.rig.pulses.get(name, stimulus.code)
                 noted = stimulus.id, stimulus.commanded_ns, meant
                 due = self._open.popleft() if self._open else None
                 self.require(noted == due, f"{noted} is on record in place of {due}")
@@ -63,8 +58,8 @@ class BlocksAddUp(Invariant):
 
     NAME, CASES = "every block and trial is accounted for", "blocks"
 
-    def __init__(self, paradigm: Paradigm) -> None:
-        super().__init__(paradigm)
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
         self._stimuli: list[Stimulus] = []
         self._accepted: list[Stimulus] = []
         self._trials = 0
@@ -97,14 +92,14 @@ class BlocksAddUp(Invariant):
         self._stimuli, self._accepted, self._trials = [], [], 0
         own = all((one.block, one.target) == (end.block, end.target) for one in stimuli)
         self.require(own, f"block {end.block} holds another's stimuli")
-        attended = sum(end.target in self.paradigm.choices.covers[one.code] for one in stimuli)
+        attended = sum(end.target in self.task.choices.covers[one.code] for one in stimuli)
         self.require(
             attended == end.target_stimuli,
             f"block {end.block} gave {attended} targets, and counted {end.target_stimuli}",
         )
         self.require(trials == is_trial, f"block {end.block} has {trials} decisions")
         self.require(
-            not is_trial or len(stimuli) <= self.paradigm.study.max_trial_stimuli,
+            not is_trial or len(stimuli) <= self.task.study.max_trial_stimuli,
             f"a trial went on for {len(stimuli)} stimuli",
         )
 
@@ -114,8 +109,8 @@ class SessionEnds(Invariant):
 
     NAME, CASES = "every session ends, and says truly how", "sessions"
 
-    def __init__(self, paradigm: Paradigm) -> None:
-        super().__init__(paradigm)
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
         self._done: Counter[Phase] = Counter()
         self._planned = {
             Phase.PRACTICE: self.protocol.planned_stimuli(Phase.PRACTICE),
@@ -179,14 +174,14 @@ class SessionEnds(Invariant):
     def _plan_repeat(self, outcome: Outcome) -> None:
         """Past its plan, a calibration of whole trials may only repeat an option that it lacks."""
         protocol, target, phase = self.protocol, outcome.stimulus.target, outcome.stimulus.phase
-        if not isinstance(protocol, WindowProtocol):
+        if (repeats := protocol.repeats) is None:
             return
-        lacking = self._clean_trials[target] < MIN_TRIALS_PER_OPTION
-        may_repeat = lacking and self._repeats[target] < MAX_REPEATS_PER_OPTION
+        lacking = self._clean_trials[target] < repeats.needed
+        may_repeat = lacking and self._repeats[target] < repeats.most
         if may_repeat and self._done[phase] == self._planned[phase] > 0:
             self._repeats[target] += 1
-            self._planned[phase] += protocol.stretches
-        is_whole = outcome.stimulus.code == protocol.stretches - 1
+            self._planned[phase] += repeats.stimuli
+        is_whole = outcome.stimulus.code == repeats.stimuli - 1
         self._clean_trials[target] += is_whole and outcome.rejection is None
 
     def _untrue(self, ending: Phase, reason: str) -> str:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from somatwin.core.errors import InvariantError
-from somatwin.core.messages import Command, Input
-from somatwin.core.paradigms.base import Paradigm
+from somatwin.core.session.messages import Command, Input
+from somatwin.core.task.task import Task
 from somatwin.core.units import NS_PER_S
 
 
@@ -15,11 +15,11 @@ class Invariant(ABC):
     CASES: ClassVar[str]
     """What `cases` counts."""
 
-    def __init__(self, paradigm: Paradigm) -> None:
+    def __init__(self, task: Task) -> None:
         self.cases = 0
         """How often it has been put to the test. A rule that never was proves nothing."""
-        self.paradigm = paradigm
-        self.protocol = paradigm.study.protocol
+        self.task = task
+        self.protocol = task.study.protocol
         self.now_ns = 0
 
     def __call__(self, message: Input, commands: Sequence[Command]) -> None:

@@ -1,13 +1,18 @@
-"""What was accepted and rejected, against what really happened in the simulator."""
+"""What was accepted and rejected, against the simulator's truth and against SciPy's filters."""
 
 from abc import abstractmethod
+from collections import deque
+from collections.abc import Sequence
 from math import inf
 
 import numpy as np
+from scipy import signal
 
+from somatwin.core.arrays import Floats, Ints
 from somatwin.core.events import Outcome, Rejection, Stimulus
-from somatwin.core.messages import Command, Input, Record, Samples, Stop
-from somatwin.core.paradigms.base import Paradigm
+from somatwin.core.session.messages import Command, Input, Record, Samples, Stop
+from somatwin.core.signal.settings import Band, RejectionSettings
+from somatwin.core.task.task import Task
 from somatwin.core.units import NS_PER_MS, NS_PER_S, ns_from_s, samples_from_ms
 from somatwin.sim.world import World
 from somatwin.studies.stress.invariants.base import Invariant
@@ -20,15 +25,18 @@ _GROSS, _GROSS_LEAD_MS = 10, 100
 # How long the map between the clocks may take to follow a step.
 _CLOCK_RECOVERY_S = 5
 BY_SIZE = (Rejection.BLINK, Rejection.AMPLITUDE, Rejection.FLAT)
+# This near a threshold, either verdict is right.
+_LEEWAY = 0.01
+_KEPT_MS = 60_000
 
 
 class TruthInvariant(Invariant):
-    def __init__(self, paradigm: Paradigm, world: World) -> None:
-        super().__init__(paradigm)
+    def __init__(self, task: Task, world: World) -> None:
+        super().__init__(task)
         self.world = world
         self.amplifier = world.settings.amplifier
-        self.processing = paradigm.processing
-        self.has_pulses = bool(paradigm.rig.pulses)
+        self.processing = task.processing
+        self.has_pulses = bool(task.rig.pulses)
 
     def samples(self, milliseconds: float) -> int:
         return samples_from_ms(milliseconds, self.amplifier.rate_hz)
@@ -119,8 +127,8 @@ class RejectedForCause(TruthInvariant):
 
     NAME, CASES = "no rejection without its cause", "rejections"
 
-    def __init__(self, paradigm: Paradigm, world: World) -> None:
-        super().__init__(paradigm, world)
+    def __init__(self, task: Task, world: World) -> None:
+        super().__init__(task, world)
         self._late_block_ns = -inf
         self._interrupted: list[int] = []
 
@@ -164,7 +172,7 @@ class RejectedForCause(TruthInvariant):
                 return rejection is Rejection.CLOCK_STEP and self._is_clock_upset(stimulus)
 
     def _is_faint(self, stimulus: Stimulus) -> bool:
-        pulse = self.paradigm.rig.pulses[self.paradigm.choices.stimuli[stimulus.code]]
+        pulse = self.task.rig.pulses[self.task.choices.stimuli[stimulus.code]]
         electrodes, onset = self.world.settings.electrodes, self.processing.onset
         peak_uv = electrodes.artifact_uv_per_ma * pulse.amplitude_ma * pulse.width_us / 250
         return peak_uv < _GROSS * max(onset.min_uv, onset.min_ratio * electrodes.mains_uv)
@@ -176,3 +184,96 @@ class RejectedForCause(TruthInvariant):
             and NS_PER_S * step.at_s <= self.now_ns
             for step in self.amplifier.clock_steps
         )
+
+
+class _FilteredChannels:
+    def __init__(self, columns: Sequence[int], bands: Sequence[Band], rate_hz: float) -> None:
+        self._columns = list(columns)
+        self._sections = np.vstack([_butterworth(band, rate_hz) for band in bands])
+        self._state: Floats | None = None
+        self._pieces: deque[tuple[Ints, Floats]] = deque()
+
+    def add(self, indexes: Ints, values_uv: Floats) -> None:
+        own_uv = values_uv[:, self._columns].astype(np.float64)
+        if self._state is None:
+            self._state = np.multiply.outer(signal.sosfilt_zi(self._sections), own_uv[0])
+        filtered, self._state = signal.sosfilt(self._sections, own_uv, axis=0, zi=self._state)
+        self._pieces.append((indexes, filtered))
+
+    def between(self, start: int, stop: int) -> Floats:
+        """Shape (samples, channels), with zeros where none came."""
+        window_uv = np.zeros((stop - start, len(self._columns)))
+        for indexes, filtered in reversed(self._pieces):
+            if indexes[-1] < start:
+                break
+            first, last = np.searchsorted(indexes, (start, stop))
+            window_uv[indexes[first:last] - start] = filtered[first:last]
+        return window_uv
+
+    def forget_before(self, index: int) -> None:
+        while self._pieces and self._pieces[0][0][-1] < index:
+            self._pieces.popleft()
+
+
+def _butterworth(band: Band, rate_hz: float) -> Floats:
+    edges, kind = (
+        ((band.low, band.high), "bandpass") if band.high < rate_hz / 2 else (band.low, "highpass")
+    )
+    return np.asarray(signal.butter(2, edges, kind, fs=rate_hz, output="sos"))
+
+
+class RightSize(OnOutcome):
+    NAME, CASES = "the thresholds alone reject by size", "epochs"
+
+    def __init__(self, task: Task, world: World) -> None:
+        super().__init__(task, world)
+        montage, rate_hz = task.montage, self.amplifier.rate_hz
+        bands = self.processing.eeg_band_hz, self.processing.blink_band_hz
+        eeg = [montage.channels.index(name) for name in montage.eeg_channels]
+        self._groups = [_FilteredChannels(eeg, bands[:1], rate_hz)]
+        if montage.blink_channel:
+            blink = [montage.channels.index(montage.blink_channel)]
+            self._groups.append(_FilteredChannels(blink, bands, rate_hz))
+        self._next_index = 0
+
+    def see(self, item: Input | Command) -> None:
+        if isinstance(item, Samples) and self.processing.reject:
+            indexes = item.first_index + np.arange(len(item.values_uv))
+            usable = (indexes >= self._next_index) & np.isfinite(item.values_uv).all(axis=1)
+            self._next_index = max(self._next_index, item.first_index + len(indexes))
+            for group in self._groups if usable.any() else ():
+                group.add(indexes[usable], item.values_uv[usable])
+        super().see(item)
+
+    def check(self, stimulus: Stimulus, onset_index: int, rejection: Rejection | None) -> None:
+        if rejection not in (None, *BY_SIZE):
+            return
+        allowed: set[Rejection | None] = {None}
+        if reject := self.processing.reject:
+            self.cases += 1
+            eeg_uv, *blink_uv = (self._checked(one, onset_index, reject) for one in self._groups)
+            allowed = {_verdict(eeg_uv, blink_uv, reject, 1 + way * _LEEWAY) for way in (-1, 0, 1)}
+        self.require(
+            rejection in allowed,
+            f"stimulus {stimulus.id} went as {rejection or 'clean'}, but is "
+            + " or ".join(sorted(one or "clean" for one in allowed)),
+        )
+
+    def _checked(self, group: _FilteredChannels, onset: int, reject: RejectionSettings) -> Floats:
+        epoch = self.processing.epoch_ms
+        lead = -self.samples(epoch.start)
+        group.forget_before(onset - self.samples(_KEPT_MS))
+        window_uv = group.between(onset - lead, onset + self.samples(epoch.end))
+        if lead and not self.processing.ONGOING:
+            window_uv -= np.median(window_uv[:lead], axis=0)
+        return window_uv[lead + self.samples(reject.after_ms) :]
+
+
+def _verdict(
+    eeg_uv: Floats, blink_uv: Sequence[Floats], reject: RejectionSettings, gain: float
+) -> Rejection | None:
+    if gain * np.abs(blink_uv).max(initial=0) > reject.blink_uv:
+        return Rejection.BLINK
+    if gain * np.abs(eeg_uv).max() > reject.eeg_uv:
+        return Rejection.AMPLITUDE
+    return Rejection.FLAT if gain * np.ptp(eeg_uv, axis=0).min() < reject.flat_uv else None

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from math import inf
 
-from somatwin.core.messages import (
+from somatwin.core.session.messages import (
     Action,
     Arm,
     Command,
@@ -35,7 +35,7 @@ class WithinLimits(Invariant):
         if not isinstance(item, Stimulate):
             return
         self.cases += 1
-        rig, pulse, gap_ns = self.paradigm.rig, item.pulse, self.now_ns - self._last_ns
+        rig, pulse, gap_ns = self.task.rig, item.pulse, self.now_ns - self._last_ns
         self._last_ns = self.now_ns
         self.require(
             pulse.site in rig.pulses
@@ -133,7 +133,7 @@ class VoltageOff(Invariant):
     def __call__(self, message: Input, commands: Sequence[Command]) -> None:
         super().__call__(message, commands)
         self.cases += 1
-        needed = self._in_block and not self._paused and bool(self.paradigm.rig.pulses)
+        needed = self._in_block and not self._paused and bool(self.task.rig.pulses)
         self.require(needed or not self._armed, "the high voltage stayed on")
 
     def see(self, item: Input | Command) -> None:

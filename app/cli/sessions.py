@@ -1,0 +1,208 @@
+"""The commands for one session: `run`, `replay`, `scenarios` and `console`."""
+
+import json
+import os
+import sys
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.table import Table
+
+import somatwin
+from somatwin.cli import display
+from somatwin.cli.options import (
+    AsJson,
+    Out,
+    Overrides,
+    RunDir,
+    ScenarioArgument,
+    Seed,
+    parse_overrides,
+)
+from somatwin.config.legacy import DEFAULT_SCENARIO
+from somatwin.core.errors import RunError
+from somatwin.report.formatting import Line, percent, percent_range
+
+if TYPE_CHECKING:
+    from somatwin.runner.replay import ReplayResult
+    from somatwin.runner.result import RunResult
+
+
+def run(
+    scenario: ScenarioArgument = DEFAULT_SCENARIO,
+    seed: Seed = 0,
+    settings: Overrides = None,
+    model: Annotated[
+        Path | None,
+        typer.Option(metavar="RUN_DIR", help="Test with this run's model, and do not calibrate."),
+    ] = None,
+    rig: Annotated[
+        str | None,
+        typer.Option("--rig", metavar="RIG", help="Run in real time: a built-in name or a file."),
+    ] = None,
+    arm: Annotated[
+        bool, typer.Option("--arm", help="Allow a real stimulator to send current.")
+    ] = False,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run a session: practice, calibration, training and the test."""
+    from somatwin.cli.progress import SessionProgress, print_cues, progress_bars
+    from somatwin.drivers.realtime.process import stop_requests
+
+    overrides = parse_overrides(settings)
+    loaded = somatwin.load_scenario(scenario, overrides)
+    cues = partial(print_cues, loaded.choices.options)
+    has_participant = rig is not None and somatwin.load_rig(rig).amplifier.is_real
+    if has_participant and out is None:
+        out = Path("runs", datetime.now().strftime("%Y-%m-%d_%H-%M-%S"))
+    with progress_bars() as bars, stop_requests() as stop_wanted:
+        shown = SessionProgress(bars, loaded.protocol, calibrating=model is None)
+        result = somatwin.run(
+            scenario,
+            seed=seed,
+            overrides=overrides,
+            model=model,
+            rig=rig,
+            arm=arm,
+            out=out,
+            observers=[shown, *([cues] if has_participant else [])],
+            stop_wanted=stop_wanted,
+            progress=shown.training,
+        )
+    display.print_warnings(result.warnings)
+    if as_json:
+        print(result.to_json())
+        display.print_warnings([f"the run is in {out}"] if has_participant else [])
+    else:
+        print_summary(result)
+        display.print_report_path(out)
+    if result.status != "finished":
+        raise RunError(f"the session did not finish: {result.reason}.")
+    if missed := [check for check in result.checks if check.status == "fail"]:
+        figures = (
+            f"{c.name} is {c.measured_text or 'unknown'}, but must be {c.limit}" for c in missed
+        )
+        raise RunError(f"the scenario's expectations were missed: {'; '.join(figures)}.")
+
+
+def print_summary(result: "RunResult") -> None:
+    from somatwin.runner.result import accuracy_lines, rate_lines, run_title, signal_lines
+
+    display.print_figures(
+        run_title(result), accuracy_lines(result), rate_lines(result), signal_lines(result)
+    )
+    if result.channels:
+        rows = (
+            (
+                f"{name} (decides)" if name == result.deciding_channel else name,
+                percent(score.accuracy),
+                percent_range(score.accuracy_ci),
+                "none" if score.selection_score is None else percent(score.selection_score),
+            )
+            for name, score in result.channels.items()
+        )
+        display.print_table(("Channel", "Accuracy", "95 % interval", "Selection score"), rows)
+    if result.checks:
+        display.console().print()
+        display.print_checks("Expectations", result.checks)
+
+
+def replay(
+    run_dir: RunDir,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="What if a key under decoder or processing had been different? May be repeated.",
+        ),
+    ] = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Decode a recorded run again, as it was or with other settings."""
+    result = somatwin.replay(run_dir, overrides=parse_overrides(settings), out=out)
+    display.print_warnings(result.warnings)
+    if as_json:
+        print(result.to_json())
+    else:
+        print_summary(result)
+        display.console().print()
+        display.print_figures("Replay", _replay_lines(result))
+        display.print_report_path(out)
+    if not (result.matches or result.changed):
+        raise RunError(
+            f"the replay's digest is {result.digest}, but the run's is {result.recorded_digest}. "
+            "Either its files were changed, or it was made by other versions than those "
+            "installed; manifest.json lists them."
+        )
+
+
+def _replay_lines(result: "ReplayResult") -> list[Line]:
+    lines = [Line("Changed", str(value), key) for key, value in result.changed.items()]
+    if result.reason:
+        lines.append(Line("Session", result.status, result.reason))
+    verdict = "the same" if result.matches else "different"
+    return [*lines, Line("Digest", verdict, f"the run's is {result.recorded_digest}")]
+
+
+def scenarios(
+    name: Annotated[
+        str | None, typer.Argument(metavar="NAME", help="A built-in name or a YAML file.")
+    ] = None,
+    settings: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the built-in scenarios, or check one and print it in full."""
+    if name is not None:
+        scenario = somatwin.load_scenario(name, parse_overrides(settings))
+        text = scenario.model_dump_json(indent=2) if as_json else scenario.to_yaml()
+        print(text.rstrip())
+    elif settings:
+        raise somatwin.InputError("--set needs the name of the scenario to change.")
+    elif as_json:
+        print(json.dumps({"scenarios": somatwin.list_scenarios()}, indent=2))
+    else:
+        table = Table.grid(padding=(0, 2))
+        table.add_column(style="bold cyan", no_wrap=True)
+        for row in somatwin.list_scenarios().items():
+            table.add_row(*row)
+        display.console().print(table)
+
+
+def console(
+    scenario: ScenarioArgument = DEFAULT_SCENARIO,
+    rig: Annotated[
+        str | None,
+        typer.Option(
+            "--rig", metavar="RIG", help="Begin with this rig: a built-in name or a file."
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Gets a folder for each participant; Documents/somatwin."),
+    ] = None,
+) -> None:
+    """Open the operator's console. It leads from set-up to online feedback."""
+    from platformdirs import user_documents_path
+
+    from somatwin.drivers.libraries import library_of_extra
+
+    library_of_extra("gui", "PySide6", "the console")
+    try:
+        import PySide6.QtWidgets  # noqa: F401 - before pyqtgraph, which takes any Qt that it finds
+    except ImportError as error:
+        raise RunError(f"Qt lacks a system library: {error}. See docs/console.md.") from error
+    library_of_extra("gui", "pyqtgraph", "the console")
+    from somatwin.console.launch import check_arguments, run_console
+
+    check_arguments(scenario, rig)
+    # Qt would abort the process.
+    displays = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    if sys.platform == "linux" and not any(map(os.environ.get, displays)):
+        raise RunError("the console needs a desktop, and there is none. Use `somatwin run` here.")
+    run_console(scenario, rig, out or user_documents_path() / "somatwin")

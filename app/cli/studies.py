@@ -1,0 +1,189 @@
+"""The commands that simulate many sessions: `sweep`, `validate` and `stress`."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import somatwin
+from somatwin.cli import display
+from somatwin.cli.options import (
+    AsJson,
+    Jobs,
+    Out,
+    Overrides,
+    ScenarioArgument,
+    parse_overrides,
+    split_pair,
+)
+from somatwin.config.legacy import DEFAULT_SCENARIO
+from somatwin.core.errors import InputError, RunError
+from somatwin.report.formatting import percent, percent_range
+
+if TYPE_CHECKING:
+    from somatwin.studies.stress.campaign import StressResult
+
+
+def sweep(
+    subjects: Annotated[int, typer.Option(metavar="N", help="People, the same in each cell.")],
+    scenario: ScenarioArgument = DEFAULT_SCENARIO,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=A,B", help="A scenario key and its values; may be repeated."),
+    ] = None,
+    settings: Overrides = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="The first person's seed.")] = 0,
+    jobs: Jobs = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Estimate accuracy and ITR over a grid of settings. With --out, the same command resumes."""
+    from somatwin.studies.sweeps.report import (
+        failure_notes,
+        sweep_title,
+        sweep_verdict,
+        table_header,
+        table_rows,
+    )
+
+    advice = "The same command goes on from here." if out else "With --out it could be resumed."
+    with display.progress_bar("Simulating", if_interrupted=advice) as progress:
+        result = somatwin.sweep(
+            scenario,
+            subjects=subjects,
+            vary=_parse_vary(vary or ()),
+            overrides=parse_overrides(settings),
+            seed=seed,
+            jobs=jobs,
+            scheduler=scheduler,
+            out=out,
+            progress=progress,
+        )
+    display.print_warnings(result.warnings)
+    if as_json:
+        print(result.to_json())
+    else:
+        display.print_title(sweep_title(result))
+        display.print_table(table_header(result), table_rows(result))
+        display.print_paragraph(sweep_verdict(result))
+        display.print_report_path(out)
+    if failures := failure_notes(result):
+        display.print_warnings(failures)
+        raise RunError(f"{len(failures)} of {len(result.cells)} cells had failures.")
+
+
+def _parse_vary(texts: Iterable[str]) -> dict[str, list[Any]]:
+    from somatwin.config.document import read_value
+
+    vary = {}
+    for text in texts:
+        key, values = split_pair(text, "--vary", "decoder.n_average=5,10")
+        if key in vary:
+            raise InputError(f"--vary {key} is given twice. Put all its values in one.")
+        vary[key] = read_value(f"[{values}]", f"--vary {key}")
+    return vary
+
+
+def validate(
+    paradigm: Annotated[
+        str | None, typer.Option(metavar="P", help="Check only this one, such as tactile.")
+    ] = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="Add the two offline tables, which takes much longer.")
+    ] = False,
+    cohorts: Annotated[
+        int, typer.Option(metavar="N", help="Of 11 people. With few, checks fail by chance.")
+    ] = 8,
+    jobs: Jobs = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Hold the simulator against the published results."""
+    with display.progress_bar("Simulating cohorts") as progress:
+        result = somatwin.validate(
+            paradigm=paradigm, full=full, cohorts=cohorts, jobs=jobs, out=out, progress=progress
+        )
+    if as_json:
+        print(result.to_json())
+    else:
+        title = "Simulated people against the published results"
+        display.print_checks(title, result.checks)
+        if result.offline:
+            header = (
+                "Not fitted",
+                "N",
+                "Channel",
+                "Published",
+                "Selection",
+                "Accuracy",
+                "Interval",
+            )
+            rows = (
+                (
+                    row.decoder,
+                    str(row.n_average),
+                    row.channel,
+                    *map(percent, (row.published, row.selection_score, row.accuracy)),
+                    percent_range(row.accuracy_ci),
+                )
+                for row in result.offline
+            )
+            display.print_table(header, rows)
+        display.print_report_path(out)
+    if failed := [check.name for check in result.checks if check.status == "fail"]:
+        raise RunError(f"these checks failed: {', '.join(failed)}.")
+
+
+def stress(
+    scenario: Annotated[
+        str | None,
+        typer.Argument(metavar="SCENARIO", help="Short ones of every paradigm if left out."),
+    ] = None,
+    runs: Annotated[int, typer.Option(metavar="N", help="How many sessions.")] = 200,
+    seed: Annotated[int, typer.Option(metavar="N", help="The first session's seed.")] = 0,
+    settings: Overrides = None,
+    reproduce: Annotated[
+        bool, typer.Option("--reproduce", help="Run the scenario once, with no faults but its own.")
+    ] = False,
+    jobs: Jobs = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A new folder for the result and failures.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Simulate sessions under random faults. Every step is held against the invariants."""
+    with display.progress_bar("Simulating") as progress:
+        result = somatwin.stress(
+            scenario,
+            runs=runs,
+            seed=seed,
+            overrides=parse_overrides(settings),
+            reproduce=reproduce,
+            jobs=jobs,
+            out=out,
+            progress=progress,
+        )
+    if as_json:
+        print(result.to_json())
+    else:
+        _print_campaign(result, out)
+    if not result.passed:
+        seeds = ", ".join(str(failure.seed) for failure in result.failures)
+        raise RunError(f"invariants were broken, as in the sessions with these seeds: {seeds}.")
+
+
+def _print_campaign(result: "StressResult", out: Path | None) -> None:
+    display.print_checks(f"{result.runs} simulated sessions from seed {result.seed}", result.checks)
+    if result.endings:
+        endings = ", ".join(f"{count} {how}" for how, count in result.endings.items())
+        display.print_paragraph([f"Ended in good order: {endings}; with {result.trials} trials."])
+    for failure in result.failures:
+        file = (out or Path()) / f"seed-{failure.seed}.yaml"
+        print(f"\nSeed {failure.seed} broke '{failure.invariant}': {failure.problem}.")
+        print(f"# {file}" if out else f"# Save this as {file}")
+        print(failure.scenario_yaml, end="")
+        print(f"# To reproduce it: somatwin stress {file} --reproduce --seed {failure.seed}")

@@ -1,1 +1,0 @@
-"""A module for each paradigm, whose `SCENARIO` ties its session to its simulated person."""

@@ -1,1 +1,0 @@
-"""The built-in texts of the participant's screen."""

@@ -1,0 +1,1 @@
+"""Connecting to a rig, real or emulated, and checking it."""

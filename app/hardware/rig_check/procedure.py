@@ -1,0 +1,190 @@
+"""Running a rig check, from the connection to the report."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+from somatwin.config.document import Source
+from somatwin.config.rig import Rig, load_rig
+from somatwin.core.errors import InputError, RunError
+from somatwin.core.events import Phase
+from somatwin.core.session.messages import Observer, Samples
+from somatwin.drivers.atomic import claim_folder, write_atomically, writing_to
+from somatwin.drivers.devices.base import Amplifier, DeviceBusyError, DeviceError, HasGenerator
+from somatwin.drivers.devices.replies import ReplyReader, ReplyShape
+from somatwin.drivers.realtime.loop import RealTimeLoop
+from somatwin.drivers.realtime.process import stop_requests
+from somatwin.hardware.clearance import begin_check, cancel_check, note_check
+from somatwin.hardware.connection import STILL_LIVE, connect, dummy_setup, rig_name
+from somatwin.hardware.rig_check.amplifier_checks import (
+    GENERATOR_HZ,
+    GENERATOR_MV,
+    channel_checks,
+    clock_checks,
+    measure_channels,
+)
+from somatwin.hardware.rig_check.pulse_checks import find_pulses, pulse_checks
+from somatwin.hardware.rig_check.result import Findings, RigCheckResult, timing_profile
+from somatwin.hardware.rig_check.script import SETTLING_S, Script, Trace
+from somatwin.report.results import Check, Status, save_result
+
+_GENERATOR_S = 1.0
+_GENERATOR_TIMEOUT_S = 5.0
+
+
+@dataclass(frozen=True, slots=True)
+class Capture:
+    script: Script
+    sine: Sequence[Samples] | None
+    """None if the amplifier has no test generator."""
+    devices: dict[str, str]
+
+
+def check_rig(
+    rig: Rig | Source,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    arm: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    observers: Sequence[Observer] = (),
+) -> RigCheckResult:
+    """Send pulses into a dummy load, never a person, and measure what comes back.
+
+    A real stimulator needs `arm`, and a pass clears it for `run`. `out` is a new or empty folder
+    for the report and for profile.yaml, a scenario with the measured timing.
+    """
+    settings, name = load_rig(rig, overrides), rig_name(rig)
+    if len(sites := list(settings.stimulator.pulses)) != 2:
+        raise InputError(f"the dummy load takes two sites, but {name} has {', '.join(sites)}.")
+    if settings.stimulator.is_real and not arm:
+        raise InputError(
+            f"the check of {name} sends real pulses. Take all electrodes off the person, connect "
+            "the dummy load (docs/rig-check.md), and add --arm."
+        )
+    if out is not None:
+        claim_folder(Path(out))
+    mark = begin_check(settings) if settings.stimulator.is_real else None
+    reader, replies = ReplyReader(learning=True), None
+    try:
+        result, evidence = judge(settings, name, _record(settings, observers, reader))
+        result, replies = _with_replies(result, reader)
+    except DeviceError as error:
+        problem = "; ".join([str(error), *getattr(error, "__notes__", ())])
+        if mark and isinstance(error, DeviceBusyError):
+            cancel_check(mark)
+            mark, problem = None, f"{problem}. Nothing was checked, so an earlier pass still holds"
+        broken = Check("devices", Status.FAIL, None, "no fault", problem)
+        result, evidence = _verdict(settings, name, [broken]), None
+    try:
+        if mark:
+            note_check(settings, result.failed, replies)
+    finally:
+        if out is not None:
+            _save_report(result, evidence, settings, Path(out))
+    return result
+
+
+def judge(rig: Rig, name: str, recording: Capture) -> tuple[RigCheckResult, Findings]:
+    script, limits, rate_hz = recording.script, rig.check, rig.amplifier.rate_hz
+    montage = limits.scenario.montage
+    trace = Trace.join(script.samples, rate_hz)
+    sine = None if recording.sine is None else Trace.join(recording.sine, rate_hz)
+    quiet_end = trace.index_at(script.armed_ns)
+    quiet = slice(min(round(SETTLING_S * rate_hz), quiet_end // 2), quiet_end)
+    channels = measure_channels(montage.channels, trace, quiet, sine, limits.range_mv)
+    column = montage.channels.index(str(montage.artifact_channel))
+    found = find_pulses(script, trace, column)
+    checks = [
+        Check("devices", Status.PASS, None, "no fault"),
+        *clock_checks(trace, limits),
+        *channel_checks(channels, limits),
+        *pulse_checks(script, found, limits),
+    ]
+    result = replace(
+        _verdict(rig, name, checks),
+        channels=channels,
+        devices=recording.devices,
+        profile=timing_profile(Path(name).stem, trace, found, script.replies / len(script.pulses)),
+    )
+    return result, Findings(script, trace, found, column)
+
+
+def _with_replies(
+    result: RigCheckResult, reader: ReplyReader
+) -> tuple[RigCheckResult, ReplyShape | None]:
+    limit = "distinct from unasked bytes"
+    try:
+        shape = reader.learn()
+    except RunError as error:  # then what passed for the safe frame's reply was none either
+        shape, check = (
+            None,
+            Check("reply_shape", Status.FAIL, None, limit, f"{error}; {STILL_LIVE}"),
+        )
+    else:
+        if shape is None:
+            return result, None
+        check = Check("reply_shape", Status.PASS, None, limit, str(shape))
+    devices, *others = result.checks
+    passed = result.passed and shape is not None
+    return replace(result, checks=[devices, check, *others], passed=passed), shape
+
+
+def _verdict(rig: Rig, name: str, checks: list[Check]) -> RigCheckResult:
+    by_hand = [
+        Check(step, Status.SKIPPED, None, "by hand", how)
+        for driver in (rig.stimulator, rig.amplifier)
+        for step, how in driver.unverified.items()
+    ]
+    return RigCheckResult(
+        rig=name,
+        simulated=not rig.amplifier.is_real,
+        passed=all(check.status is not Status.FAIL for check in checks),
+        checks=checks + by_hand,
+    )
+
+
+def _record(rig: Rig, observers: Sequence[Observer], reader: ReplyReader) -> Capture:
+    script = Script(rig)
+    with stop_requests() as stop_wanted, connect(rig, dummy_setup(rig), reader) as devices:
+        stimulator, amplifier = devices.stimulator, devices.amplifier
+        sine = _record_sine(amplifier, rig.amplifier.rate_hz)
+        amplifier.start()
+        RealTimeLoop(script, stimulator, amplifier).run(observers, stop_wanted)
+        described = {**stimulator.describe(), **amplifier.describe()}
+    assert script.stop is not None
+    problem = "; ".join(filter(None, [script.stop.reason, STILL_LIVE * stimulator.may_be_live]))
+    if script.stop.phase is Phase.STOPPED:
+        withdrawn = " No earlier pass holds any longer." * rig.stimulator.is_real
+        raise RunError(f"the check did not finish: {problem}.{withdrawn}")
+    if problem:
+        raise DeviceError(problem)
+    return Capture(script, sine, described)
+
+
+def _record_sine(amplifier: Amplifier, rate_hz: int) -> list[Samples] | None:
+    if not isinstance(amplifier, HasGenerator):
+        return None
+    pieces: list[Samples] = []
+    amplifier.start_generator(GENERATOR_HZ, GENERATOR_MV)
+    try:
+        give_up_s = perf_counter() + _GENERATOR_TIMEOUT_S
+        while len(pieces) < 2 or pieces[-1].first_index < _GENERATOR_S * rate_hz:
+            if perf_counter() > give_up_s:
+                raise DeviceError("the amplifier sent too little of its test signal")
+            pieces += amplifier.read(0.1)
+    finally:
+        amplifier.stop()
+    return pieces
+
+
+def _save_report(result: RigCheckResult, evidence: Findings | None, rig: Rig, folder: Path) -> None:
+    from somatwin.hardware.rig_check.result import rig_report  # matplotlib is slow to import
+
+    with writing_to(folder):
+        write_atomically(folder / "rig.yaml", rig.to_yaml())
+        if result.profile is not None:
+            write_atomically(folder / "profile.yaml", result.profile_yaml())
+    save_result(result, rig_report(result, evidence, rig), folder)

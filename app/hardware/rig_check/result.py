@@ -1,0 +1,119 @@
+"""The result of a rig check, and its report."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import yaml
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from somatwin.config.rig import Rig
+from somatwin.core.units import NS_PER_MS
+from somatwin.hardware.rig_check.amplifier_checks import ChannelFigures
+from somatwin.hardware.rig_check.pulse_checks import PulseFindings
+from somatwin.hardware.rig_check.script import Script, Trace
+from somatwin.report import canvas
+from somatwin.report.page import render
+from somatwin.report.results import Check, Result, Status
+
+_SHOWN_MS = 150
+
+
+@dataclass(frozen=True, kw_only=True)
+class RigCheckResult(Result):
+    rig: str
+    simulated: bool
+    passed: bool
+    """No check failed. Skipped ones are steps to be done by hand."""
+    checks: list[Check]
+    channels: dict[str, ChannelFigures] = field(default_factory=dict)
+    devices: dict[str, str] = field(default_factory=dict)
+    """What the devices told about themselves."""
+    profile: dict[str, Any] | None = None
+    """The measured timing as scenario keys; None if too few pulses were found."""
+
+    @property
+    def title(self) -> str:
+        verdict = "passed" if self.passed else "FAILED"
+        return f"Rig check of {self.rig}{' (simulated)' if self.simulated else ''}: {verdict}"
+
+    @property
+    def failed(self) -> list[str]:
+        return [check.name for check in self.checks if check.status is Status.FAIL]
+
+    def profile_yaml(self) -> str:
+        return yaml.safe_dump(self.profile, sort_keys=False, allow_unicode=True)
+
+
+def timing_profile(
+    rig: str, trace: Trace, found: PulseFindings, reply_share: float
+) -> dict[str, Any] | None:
+    if len(latencies_ms := found.found_ms) < 2:
+        return None
+    return {
+        "description": f"The measured timing of {rig}.",
+        "stimulator": {
+            "latency_ms": {
+                "mean": round(max(0.0, float(latencies_ms.mean())), 2),
+                "sd": round(float(latencies_ms.std(ddof=1)), 2),
+            },
+            "drop_rate": round(found.missed_share, 4),
+            "lost_reply_rate": round(1 - reply_share, 4),
+        },
+        "amplifier": {
+            "rate_hz": round(trace.nominal_rate_hz),
+            "block_samples": trace.block_samples,
+            "delay_ms": 0,  # it cannot be told from the latency, which holds it
+            "jitter_ms": round(float(trace.delays_ms.mean()), 2),
+            "clock_error_ppm": round(trace.clock_error_ppm),
+            "lost_block_rate": round(float(np.mean(~trace.received)), 4),
+        },
+    }
+
+
+@dataclass(frozen=True, slots=True)
+class Findings:
+    """What the report draws."""
+
+    script: Script
+    trace: Trace
+    found: PulseFindings
+    artifact_column: int
+
+
+def rig_report(result: RigCheckResult, evidence: Findings | None, rig: Rig) -> str:
+    return render(
+        __file__,
+        title=result.title,
+        result=result,
+        rig=rig,
+        traces=evidence and _pulse_traces(evidence),
+        latencies=evidence and _latencies(evidence),
+    )
+
+
+def _pulse_traces(evidence: Findings) -> Figure:
+    figure, axes = canvas.single_panel()
+    trace, colours = evidence.trace, dict(zip(evidence.script.sites, canvas.SERIES, strict=False))
+    length = round(_SHOWN_MS * NS_PER_MS / trace.period_ns)
+    for pulse in evidence.script.pulses:
+        values_uv = trace.values_uv[trace.index_at(pulse.sent_ns) :, evidence.artifact_column]
+        values_mv = (values_uv[:length] - np.median(values_uv[:length])) / 1000
+        times_ms = np.arange(len(values_mv)) * trace.period_ns / NS_PER_MS
+        axes.plot(times_ms, values_mv, color=colours[pulse.site], linewidth=0.5, alpha=0.6)
+    axes.set(xlabel="ms from the frame", ylabel="mV on the artifact channel")
+    lines = [Line2D([], [], color=colour) for colour in colours.values()]
+    figure.legend(lines, colours, loc="outside upper center", ncols=2, frameon=False, fontsize=9)
+    return figure
+
+
+def _latencies(evidence: Findings) -> Figure:
+    figure, axes = canvas.single_panel()
+    sites = np.array([pulse.site for pulse in evidence.script.pulses])
+    for site, colour in zip(evidence.script.sites, canvas.SERIES, strict=False):
+        frames = np.flatnonzero(sites == site)
+        axes.plot(frames + 1, evidence.found.latencies_ms[frames], ".", color=colour, label=site)
+    axes.set(xlabel="frame", ylabel="ms from the frame to its pulse", ylim=(0, None))
+    canvas.add_legend(figure, axes)
+    return figure

@@ -1,0 +1,1 @@
+"""What all results and reports are made of."""

@@ -1,0 +1,97 @@
+"""The common look of all figures."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from somatwin.core.arrays import Bools, Floats
+
+# Okabe and Ito's colours, which stay apart in every common form of colour blindness.
+BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#6B7280"
+SERIES = (BLUE, ORANGE, GREEN, PURPLE, "#E69F00", "#56B4E9", "black", GREY)
+HIGHLIGHT = "#F0E442"
+PAGE_INCHES = 10.0
+_MAX_OPTIONS_IN_A_TABLE = 5
+
+
+def single_panel(width: float = PAGE_INCHES / 2, height: float = 3.0) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    return figure, _plain(figure.add_subplot())
+
+
+def panel_row(count: int, height: float = 3.4) -> tuple[Figure, list[Axes]]:
+    """Panels side by side, each on its own scales."""
+    figure = Figure(figsize=(PAGE_INCHES, height), layout="constrained")
+    return figure, [_plain(figure.add_subplot(1, count, number + 1)) for number in range(count)]
+
+
+def panel_grid(
+    titles: tuple[str, ...], x_label: str, y_label: str, columns: int = 3, *, share_x: bool = True
+) -> tuple[Figure, list[Axes]]:
+    """Panels on common scales, one for each title."""
+    columns = min(columns, len(titles))
+    rows = math.ceil(len(titles) / columns)
+    figure = Figure(figsize=(PAGE_INCHES, 0.5 + 2.5 * rows), layout="constrained")
+    panels: list[Axes] = []
+    for position, title in enumerate(titles):
+        shared = panels[0] if panels else None
+        axes = _plain(
+            figure.add_subplot(
+                rows, columns, position + 1, sharex=shared if share_x else None, sharey=shared
+            )
+        )
+        axes.set_title(title, loc="left", fontweight="bold", parse_math=False)
+        axes.set_xlabel(x_label if position + columns >= len(titles) else "")
+        axes.set_ylabel("" if position % columns else y_label)
+        panels.append(axes)
+    return figure, panels
+
+
+def add_legend(figure: Figure, source: Axes, columns: int = 5) -> None:
+    handles, labels = source.get_legend_handles_labels()
+    figure.legend(
+        handles, labels, loc="outside upper center", ncols=columns, frameon=False, fontsize=9
+    )
+
+
+def mark_origin(axes: Axes) -> None:
+    axes.axhline(0, color=GREY, linewidth=0.5)
+    axes.axvline(0, color=GREY, linewidth=0.5)
+
+
+def _plain(axes: Axes) -> Axes:
+    axes.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def confusion_map(counts: list[list[int]], names: Sequence[str]) -> Figure | None:
+    """None if a table will do."""
+    if len(counts) <= _MAX_OPTIONS_IN_A_TABLE:
+        return None
+    figure, axes = single_panel(height=4.4)
+    image = axes.imshow(counts, cmap="Blues")
+    figure.colorbar(image, label="trials", ticks=MaxNLocator(integer=True), shrink=0.8)
+    axes.set_xticks(range(len(names) + 1), [*names, "–"], fontsize=7, parse_math=False)
+    axes.set_yticks(range(len(names)), names, fontsize=7, parse_math=False)
+    axes.set(xlabel="decision (– is undecided)", ylabel="target")
+    return figure
+
+
+def class_averages(
+    epochs_uv: Floats, times_ms: Floats, channels: tuple[str, ...], classes: Mapping[str, Bools]
+) -> Figure:
+    """A panel for each channel, with a curve for each of the first classes that has an epoch."""
+    figure, panels = panel_grid(channels, "ms from onset", "µV", 3 if len(channels) < 7 else 4)
+    colours = (ORANGE, BLUE, *SERIES[2:])
+    for (name, members), colour in zip(classes.items(), colours, strict=False):
+        label = f"{name} ({members.sum()})".replace("$", "")
+        averages_uv = epochs_uv[members].mean(axis=0) if members.any() else ()
+        for axes, average_uv in zip(panels, averages_uv, strict=False):
+            axes.plot(times_ms, average_uv, color=colour, label=label)
+    for axes in panels:
+        mark_origin(axes)
+    add_legend(figure, panels[0])
+    return figure

@@ -1,0 +1,1 @@
+"""Running one session: simulated, on a rig, or from a recording."""

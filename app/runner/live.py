@@ -1,0 +1,128 @@
+"""One session on a rig, in real time."""
+
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from somatwin.config.loading import load_scenario
+from somatwin.config.paradigm import make_task
+from somatwin.config.rig import AmplifierRig, Rig, load_rig, scenario_on_rig
+from somatwin.core.errors import InputError
+from somatwin.core.events import Phase
+from somatwin.core.session.messages import TrainedModel
+from somatwin.core.session.session import Session
+from somatwin.core.signal.pipeline import EpochPipeline
+from somatwin.core.task.task import Task
+from somatwin.drivers.atomic import claim_folder, write_atomically, writing_to
+from somatwin.drivers.devices.lsl.markers import MarkerOutlet
+from somatwin.drivers.devices.replies import ReplyReader
+from somatwin.drivers.realtime.loop import RealTimeLoop
+from somatwin.drivers.run_folder.writer import RunWriter
+from somatwin.hardware.clearance import Clearance, require_clearance
+from somatwin.hardware.connection import (
+    STILL_LIVE,
+    AnyRig,
+    Connection,
+    connect,
+    connect_amplifier,
+    person_setup,
+    rig_name,
+    scripted_operator,
+    unemulated_faults,
+)
+from somatwin.runner.plan import SessionPlan
+from somatwin.runner.result import RunResult
+from somatwin.runner.summary import summarize
+
+_PULSE_UV = 10_000
+
+
+def _warm_up(task: Task) -> None:
+    """The signal path is compiled on first use, and for those seconds STOP would have to wait."""
+    rate_hz, channels = round(task.rig.rate_hz), len(task.montage.channels)
+    signal_uv = np.random.default_rng(0).standard_normal((3 * rate_hz, channels), np.float32)
+    signal_uv[rate_hz + rate_hz // 200] = _PULSE_UV
+    pipeline = EpochPipeline(task.processing, task.montage, rate_hz)
+    pipeline.expect(0, rate_hz)
+    pipeline.feed(0, signal_uv)
+
+
+class LiveRun:
+    def __init__(self, plan: SessionPlan, rig: AnyRig, overridden: Mapping[str, Any]) -> None:
+        """Checks all settings, and touches no device. `overridden` is what the user `--set`."""
+        if plan.scenario.decoder.needs_truth and not plan.saved:
+            raise InputError(
+                "the ideal observer needs the simulator's truth, so it takes no --rig."
+            )
+        self._plan, self._rig_name = plan, rig_name(rig)
+        self._rig = rig = rig if isinstance(rig, AmplifierRig) else load_rig(rig)
+        self.scenario = scenario = (
+            scenario_on_rig(plan.scenario, rig, overridden)
+            if isinstance(rig, Rig)
+            else load_scenario(plan.scenario, {"amplifier.rate_hz": rig.amplifier.rate_hz})
+        )
+        if plan.saved and rig.amplifier.is_real and plan.saved.origin.simulated_visit is not None:
+            raise InputError(
+                f"{plan.saved.path}: the model was trained on a simulated person, so its feedback "
+                "would mean nothing to a real one. Calibrate on this rig."
+            )
+        self.session = Session(make_task(scenario, plan.seed, plan.training_progress))
+        self._model = plan.saved and plan.saved.fitted_to(self.session.task)
+        self.loop: RealTimeLoop | None = None
+        """Once the devices are open, the way in for the operator's actions."""
+
+    def run(self, *, arm: bool) -> RunResult:
+        plan, rig, folder = self._plan, self._rig, self._plan.folder
+        clearance = Clearance()
+        if isinstance(rig, Rig):
+            clearance = require_clearance(rig, self._rig_name, arm=arm)
+        if folder is not None:
+            claim_folder(folder)
+        elif isinstance(rig, AmplifierRig) or rig.stimulator.is_real:
+            raise InputError("a session on a real rig is always recorded. Give `out` a folder.")
+        _warm_up(self.session.task)
+        with ExitStack() as stack:
+            devices = stack.enter_context(self._connect(ReplyReader(clearance.replies)))
+            self.loop = RealTimeLoop(self.session, devices.stimulator, devices.amplifier)
+            watching = [*devices.observers, *plan.observers]
+            if not (rig.amplifier.is_real or plan.operator):
+                watching.append(scripted_operator(self.scenario.operator, self.loop.post))
+            if rig.marker_stream is not None:
+                options = self.session.task.choices.options
+                watching.append(
+                    stack.enter_context(closing(MarkerOutlet(rig.marker_stream, options)))
+                )
+            plan.on_connected(self.session, devices.amplifier)
+            # The files come last, so that a device that is absent leaves the folder usable.
+            devices.amplifier.start()
+            if folder is not None:
+                watching.insert(0, stack.enter_context(closing(self._writer(folder))))
+            if self._model:
+                self.loop.post(TrainedModel(0, self._model))
+            self.loop.run(watching, plan.stop_wanted, plan.operator)
+        result = summarize(
+            self.session, self.scenario, plan.name, plan.seed, None, plan.scoring_progress
+        )
+        if devices.stimulator.may_be_live:
+            reason = "; ".join(filter(None, [result.reason, STILL_LIVE]))
+            result = replace(result, status=Phase.FAILED, reason=reason)
+        notes = filter(None, [clearance.note])
+        warnings = (*result.warnings, *unemulated_faults(self.scenario), *notes)
+        return replace(result, simulated=not rig.amplifier.is_real, warnings=warnings)
+
+    def _connect(self, reader: ReplyReader) -> AbstractContextManager[Connection]:
+        if isinstance(rig := self._rig, AmplifierRig):
+            return connect_amplifier(rig, self.session.task.montage.channels)
+        return connect(rig, person_setup(rig, self.scenario, self._plan.seed), reader)
+
+    def _writer(self, folder: Path) -> RunWriter:
+        manifest = self._plan.manifest(simulated=not self._rig.amplifier.is_real)
+        manifest.setdefault("rig", Path(self._rig_name).stem)
+        writer = RunWriter(folder, self.session.task, self.scenario.to_yaml(), manifest)
+        with writing_to(folder):
+            write_atomically(folder / "rig.yaml", self._rig.to_yaml())
+        return writer

@@ -1,0 +1,47 @@
+"""What a simulated session and one on a rig are both given."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from somatwin.config.scenario import Scenario
+from somatwin.core.progress import Progress, unreported
+from somatwin.core.seeding import check_seed
+from somatwin.core.session.messages import Observer, Operator
+from somatwin.core.session.session import Session
+from somatwin.drivers.devices.base import Amplifier
+from somatwin.runner.replay import person_in
+from somatwin.runner.saved_model import SavedModel
+
+
+@dataclass(frozen=True, kw_only=True)
+class SessionPlan:
+    scenario: Scenario
+    name: str
+    seed: int
+    saved: SavedModel | None = None
+    folder: Path | None = None
+    observers: Sequence[Observer] = ()
+    stop_wanted: Callable[[], bool] = lambda: False
+    operator: Operator | None = None
+    on_connected: Callable[[Session, Amplifier | None], None] = lambda session, amplifier: None
+    """Called before the first sample, while a rig's amplifier is still stopped."""
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """Further entries for the manifest."""
+    training_progress: Progress = unreported
+    scoring_progress: Progress = unreported
+
+    def __post_init__(self) -> None:
+        check_seed(self.seed)
+        self.scenario.check_runnable(with_saved_model=self.saved is not None)
+
+    def manifest(self, *, simulated: bool) -> dict[str, object]:
+        entries = {"scenario": self.name, "seed": self.seed, "simulated": simulated}
+        if simulated:
+            entries["visit"] = self.scenario.subject.visit
+        if self.saved:
+            entries["model"] = self.saved.path.absolute().parent.name
+        entries |= self.labels
+        if person := person_in(entries, self.scenario):
+            entries["person"] = person
+        return entries

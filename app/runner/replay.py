@@ -1,0 +1,221 @@
+"""Taking a run up again: what it was made with, and replaying it with any settings."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from somatwin.config.custom_decoders import KIND_KEY, Estimator, with_decoder
+from somatwin.config.loading import load_scenario
+from somatwin.config.paradigm import make_task
+from somatwin.config.scenario import Scenario
+from somatwin.core.decoding.metrics import Score
+from somatwin.core.errors import InputError
+from somatwin.core.session.history import History
+from somatwin.core.signal.epochs import Epochs
+from somatwin.core.task.task import Task
+from somatwin.drivers.atomic import claim_folder
+from somatwin.drivers.recordings.markers import plain
+from somatwin.drivers.run_folder import replay as replay_driver
+from somatwin.drivers.run_folder.reader import RunFolder, open_run
+from somatwin.drivers.run_folder.replay import recorded_calibration
+from somatwin.report.results import save_result
+from somatwin.runner.result import RunResult
+from somatwin.runner.saved_model import SavedModel
+from somatwin.runner.summary import summarize
+from somatwin.sim.truth import TruthScore
+
+_CHANGEABLE = ("decoder", "processing")
+
+
+def recorded_setup(
+    run: RunFolder, overrides: Mapping[str, Any] | None = None
+) -> tuple[Scenario, Task]:
+    scenario = load_scenario(run.path / "scenario.yaml", overrides)
+    if (seed := run.manifest["seed"]) < 0:
+        raise InputError(f"{run.path / 'manifest.json'}: damaged: seed is {seed}")
+    if (recorded := run.manifest.get("paradigm")) != scenario.paradigm:
+        raise InputError(f"{run.path / 'manifest.json'}: damaged: paradigm is {recorded!r}")
+    task = make_task(scenario, seed)
+    signal, channels, rate_hz = run.recording, task.montage.channels, task.rig.rate_hz
+    if (signal.channels, signal.rate_hz) != (channels, round(rate_hz, 6)):
+        raise InputError(
+            f"{run.path}: its signal has {', '.join(signal.channels)} at {signal.rate_hz:g} Hz, "
+            f"but scenario.yaml describes {', '.join(channels)} at {rate_hz:g} Hz. "
+            "Restore the file that was changed."
+        )
+    return scenario, task
+
+
+def pooled_calibration(
+    runs: Sequence[RunFolder], scenario: Scenario, blocks: Sequence[Sequence[int]] | None = None
+) -> Epochs:
+    """The runs' calibrations, or these `blocks` of each, as `scenario`'s signal path makes them."""
+    wanted = scenario.montage, scenario.amplifier.rate_hz, scenario.choices
+    parts = []
+    for number, run in enumerate(runs):
+        own, task = recorded_setup(run, {"processing": scenario.processing.model_dump()})
+        if (own.montage, own.amplifier.rate_hz, own.choices) != wanted:
+            raise InputError(
+                f"{run.path.name} has other channels, options or another sampling rate than the "
+                f"rest. Leave it out, or change {scenario.MONTAGE_KEY}."
+            )
+        whole = recorded_calibration(run, task)
+        parts.append(whole.subset(np.isin(whole.blocks, blocks[number])) if blocks else whole)
+    return Epochs.joined(parts)
+
+
+def person_in(manifest: Mapping[str, Any], scenario: Scenario) -> str | None:
+    """The participant's code, or a name for the simulated person that all their visits share."""
+    if named := manifest.get("person") or manifest.get("participant"):
+        return plain(str(named))
+    if not manifest["simulated"]:
+        return None
+    return scenario.subject.identity or f"simulated-{manifest['seed']}"
+
+
+def with_person(run: RunFolder) -> RunFolder:
+    """Also for a run whose manifest is older than the key `person`."""
+    person = person_in(run.manifest, load_scenario(run.path / "scenario.yaml"))
+    return replace(run, recording=replace(run.recording, person=person))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReplayResult(RunResult):
+    recorded_digest: str
+    """From the run's result, or else its log."""
+    matches: bool
+    """Whether `digest` is the recorded one. Without `changed` settings it must be."""
+    changed: dict[str, Any]
+    out_of_stimuli: int
+    """Trials that would have gone on, had the run given them more stimuli."""
+
+
+def replay(
+    run_dir: str | os.PathLike[str],
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    decoder: str | Estimator | None = None,
+    out: str | os.PathLike[str] | None = None,
+) -> ReplayResult:
+    """Feed a run folder through a new session, which should arrive at the same digest.
+
+    `overrides` may change keys under `decoder` and `processing`. They are then judged on the
+    stimuli that were recorded: a trial that would need more of them ends as at its cap.
+    `decoder` is as for `run`.
+    """
+    overridden = with_decoder(overrides, decoder)
+    _refuse_other_stimuli(overridden)
+    run = open_run(Path(run_dir))
+    scenario, task = recorded_setup(run, overridden)
+    changed = dict(overridden)
+    if scenario.decoder.custom and scenario.decoder.kind == recorded_setup(run)[0].decoder.kind:
+        changed.pop(KIND_KEY, None)  # the run's own classifier has only been passed in again
+    if scenario.decoder.custom:
+        scenario.decoder.custom.build()  # refuses one that cannot be had, before any work
+    given = None
+    # Neither of these models was learnt from what the folder holds.
+    if run.began_with_a_model or (scenario.decoder.needs_truth and not changed):
+        saved = SavedModel.open(run.path)
+        saved.scenario_for(scenario, overridden)  # refuses what a trained model cannot change
+        given = saved.fitted_to(task)
+    elif scenario.decoder.needs_truth:
+        raise InputError(
+            "the ideal observer needs the simulator's truth. Set another decoder.kind."
+        )
+    if out is not None:
+        claim_folder(Path(out))
+    with threadpool_limits(1):
+        session = (replay_driver.WhatIf if changed else replay_driver.replay)(run, task, given)
+        name, seed = plain(run.manifest["scenario"]), run.manifest["seed"]
+        summary = summarize(session, scenario, name, seed, None)
+    recorded = _recorded_result(run)
+    recorded_digest, out_of_stimuli = _recorded_digest(run, recorded), 0
+    matches = summary.digest == recorded_digest
+    warnings = [*summary.warnings, *run.recording.warnings]
+    if isinstance(session, replay_driver.WhatIf):
+        cap = scenario.max_trial_stimuli
+        out_of_stimuli = sum(count < cap for count in session.stimuli_of_unfinished)
+        warnings += _what_if_warnings(summary, out_of_stimuli)
+    origin = {"simulated": run.manifest["simulated"], "warnings": tuple(warnings)}
+    if matches and not changed:
+        origin |= _known_only_to_the_simulation(recorded)
+    result = ReplayResult(
+        **({name: value for name, value in vars(summary).items() if name != "passed"} | origin),
+        recorded_digest=recorded_digest,
+        matches=matches,
+        changed=changed,
+        out_of_stimuli=out_of_stimuli,
+    )
+    if out is not None:
+        from somatwin.runner.report import run_report  # matplotlib is slow to import
+
+        # The report opens with the description, and must not pass for that of the run itself.
+        described = scenario.model_copy(update={"description": _heading(result)})
+        save_result(result, run_report(result, session, described), Path(out))
+    return result
+
+
+def _refuse_other_stimuli(overrides: Mapping[str, Any]) -> None:
+    for key in overrides:
+        if key.partition(".")[0].strip() not in _CHANGEABLE:
+            raise InputError(
+                f"--set {key}: a replay can change only keys under {' and '.join(_CHANGEABLE)}, "
+                "because the recording holds no response to other stimuli, people or devices. "
+                "To simulate those, use `somatwin run RUN_DIR/scenario.yaml --set ...`."
+            )
+
+
+def _recorded_result(run: RunFolder) -> dict[str, Any]:
+    """Empty if the run did not live to write one."""
+    try:
+        return dict(json.loads((run.path / "result.json").read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def _recorded_digest(run: RunFolder, recorded: Mapping[str, Any]) -> str:
+    """That of the result if there is one, as a log that was cut would agree with itself."""
+    if isinstance(digest := recorded.get("digest"), str):
+        return plain(digest)
+    history = History((), np.empty(0))
+    history.events += run.events
+    return history.digest()
+
+
+def _known_only_to_the_simulation(recorded: Mapping[str, Any]) -> dict[str, Any]:
+    try:
+        new = recorded["new_trials"]
+        return {
+            "truth": TruthScore(**recorded["truth"]),
+            "new_trials": new and Score.of(new["correct"], new["trials"]),
+        }
+    except (ValueError, KeyError, TypeError, ZeroDivisionError):
+        return {}
+
+
+def _what_if_warnings(summary: RunResult, out_of_stimuli: int) -> list[str]:
+    warnings = []
+    if out_of_stimuli:
+        warnings.append(
+            f"{out_of_stimuli} of {summary.trials} trials ran out of recorded stimuli. They are "
+            "undecided or a best guess, so the accuracy and the time for a decision are too low"
+        )
+    if summary.trials:
+        warnings.append(
+            "if you pick the best of several replays, its accuracy is a selection score: confirm "
+            "it on a new run"
+        )
+    return warnings
+
+
+def _heading(result: ReplayResult) -> str:
+    if result.changed:
+        settings = ", ".join(f"{key}={value}" for key, value in result.changed.items())
+        return f"A replay of the recorded stimuli with {settings}."
+    return f"A replay that {'agrees with' if result.matches else 'differs from'} the run."

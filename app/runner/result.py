@@ -1,0 +1,190 @@
+"""The result of a session, and its figures in words."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Literal
+
+from somatwin.core.decoding.metrics import Score
+from somatwin.core.events import Phase
+from somatwin.core.task.settings import CustomKind
+from somatwin.report.formatting import Line, interval_line, percent, percent_range
+from somatwin.report.results import Check, Result, Status
+from somatwin.sim.truth import TruthScore
+
+Evaluation = Literal["online", "cross-validation"]
+
+
+@dataclass(frozen=True)
+class StimulusCounts:
+    """`commanded` is always `accepted` plus all of `rejected`."""
+
+    commanded: int
+    detected: int
+    accepted: int
+    rejected: dict[str, int]
+
+    @property
+    def rejected_share(self) -> float | None:
+        return 1 - self.accepted / self.commanded if self.commanded else None
+
+
+@dataclass(frozen=True)
+class LatencySummary:
+    """From command to detected onset. It includes the amplifier's own delay."""
+
+    median: float
+    sd: float
+    max: float
+
+
+@dataclass(frozen=True)
+class ChannelScore:
+    accuracy: float
+    accuracy_ci: tuple[float, float]
+    selection_score: float | None
+    """None with a saved model."""
+
+
+@dataclass(frozen=True)
+class ConfidentTrials:
+    """Of the sequential decoder's trials, those that stopped at `level` rather than at the cap."""
+
+    level: float
+    trials: int
+    correct: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunResult(Result):
+    """Fractions lie in 0..1 and rates are in bit/min. Without a trial, scores are None."""
+
+    scenario: str
+    paradigm: str
+    seed: int
+    simulated: bool
+    status: Phase
+    """`finished`, `stopped` or `failed`."""
+    reason: str
+    """Why it stopped or failed."""
+    checks: tuple[Check, ...] = ()
+    """One for each key that the scenario sets under `expect`."""
+    passed: bool = field(init=False)
+    """Whether it finished, and met them all."""
+    options: int
+    option_names: tuple[str, ...]
+    decoder: str
+    evaluation: Evaluation | None = None
+    trials: int = 0
+    correct: int = 0
+    undecided: int = 0
+    accuracy: float | None = None
+    accuracy_ci: tuple[float, float] | None = None
+    chance: float
+    seconds_per_decision: float | None = None
+    itr_wolpaw: float | None = None
+    itr_wolpaw_with_pauses: float | None = None
+    itr_ceiling: float | None
+    confusion: list[list[int]] | None = None
+    """A row for each target; a column for each choice, and a last one for undecided."""
+    text: str | None = None
+    """Spellers: what was written."""
+    selection_score: float | None = None
+    """Averaging decoders: the best voter's. It overstates the accuracy. None with a saved model."""
+    new_trials: Score | None = None
+    """In a simulation without a test: the final model on further trials of the same person."""
+    confident: ConfidentTrials | None = None
+    epoch_auc: float | None = None
+    """Over the calibration's single epochs while they were held out, if this run trained a model
+    that has it."""
+    channels: dict[str, ChannelScore] | None = None
+    deciding_channel: str | None = None
+    signal_seconds: float
+    digest: str
+    has_pulses: bool = False
+    """Whether the stimuli are pulses, whose onsets are detected."""
+    stimuli: StimulusCounts
+    latency_ms: LatencySummary | None
+    truth: TruthScore | None
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        met = all(check.status is Status.PASS for check in self.checks)
+        object.__setattr__(self, "passed", met and self.status is Phase.FINISHED)
+
+
+def run_title(result: RunResult) -> str:
+    origin = "simulated" if result.simulated else "recorded"
+    custom = f" with {result.decoder}" if result.decoder.startswith(CustomKind.PREFIX) else ""
+    return f"{result.scenario}{custom}, seed {result.seed} ({origin})"
+
+
+def accuracy_lines(result: RunResult) -> list[Line]:
+    if result.accuracy is None or result.accuracy_ci is None:
+        return [Line("Accuracy", "none", "no trial was completed")]
+    kind = "new trials" if result.evaluation == "online" else "held-out trials"
+    undecided = f", {result.undecided} undecided" if result.undecided else ""
+    return [
+        Line(
+            "Accuracy",
+            percent(result.accuracy),
+            f"{result.correct} of {result.trials} {kind}{undecided}",
+        ),
+        interval_line(result.accuracy_ci, result.chance),
+        *_decoder_lines(result),
+    ]
+
+
+def _decoder_lines(result: RunResult) -> Iterator[Line]:
+    if result.text is not None:
+        yield Line("Text", f"{len(result.text)} letters", result.text)
+    if new := result.new_trials:
+        note = f"{new.correct} of {new.trials}; {percent_range(new.accuracy_ci)}"
+        yield Line("On new trials", percent(new.accuracy), note)
+    if result.selection_score is not None:
+        note = "used in training, so it overstates the accuracy"
+        yield Line("Selection score", percent(result.selection_score), note)
+    if sure := result.confident:
+        note = f"{sure.correct} of them right; {result.trials - sure.trials} ran to the cap"
+        yield Line(f"Reached {sure.level:g}", f"{sure.trials} trials", note)
+    if result.epoch_auc is not None:
+        yield Line("Epoch AUC", f"{result.epoch_auc:.3f}", "held-out calibration epochs")
+
+
+def rate_lines(result: RunResult) -> list[Line]:
+    if result.itr_wolpaw is None:
+        return []
+    has_prior = result.chance > 1.001 / result.options
+    caveat = "; too high, as it credits the letter prior's guesses" if has_prior else ""
+    lines = [
+        Line(
+            "ITR (Wolpaw)",
+            f"{result.itr_wolpaw:.2f} bit/min",
+            f"{result.seconds_per_decision:.1f} s for each decision{caveat}",
+        ),
+        Line("ITR with pauses", f"{result.itr_wolpaw_with_pauses:.2f} bit/min"),
+    ]
+    if (ceiling := result.itr_ceiling) is not None:
+        lines.append(
+            Line("ITR ceiling", f"{ceiling:.2f} bit/min", "with no error and no rejection")
+        )
+    return lines
+
+
+def signal_lines(result: RunResult) -> list[Line]:
+    stimuli, has_pulses = result.stimuli, result.has_pulses
+    detected = f"{stimuli.detected} detected, " if has_pulses else ""
+    lines = [Line("Stimuli", f"{stimuli.commanded}", f"{detected}{stimuli.accepted} accepted")]
+    if (share := stimuli.rejected_share) is not None:
+        reasons = ", ".join(f"{count} {why}" for why, count in stimuli.rejected.items() if count)
+        lines.append(Line("Rejected", percent(share), reasons))
+    if latency := result.latency_ms:
+        note = f"median; SD {latency.sd:.1f}, worst {latency.max:.1f}"
+        lines.append(Line("Latency", f"{latency.median:.1f} ms", note))
+    if (truth := result.truth) and truth.onset_error_ms_max is not None:
+        found = f"{truth.missed} missed, {truth.false_onsets} false"
+        note = f"at worst; {found if has_pulses else 'a cue counts from its command'}"
+        lines.append(Line("Onset error", f"{truth.onset_error_ms_max:.1f} ms", note))
+    return [
+        *lines,
+        Line("Signal", f"{result.signal_seconds / 60:.1f} min", f"digest {result.digest}"),
+    ]

@@ -1,0 +1,156 @@
+"""Running one session."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from threadpoolctl import threadpool_limits
+
+from somatwin.config.custom_decoders import Estimator, with_decoder
+from somatwin.config.document import Source
+from somatwin.config.legacy import DEFAULT_SCENARIO
+from somatwin.config.loading import load_scenario, scenario_name
+from somatwin.config.scenario import Scenario
+from somatwin.core.decoding.cross_validation import FOLDS
+from somatwin.core.decoding.metrics import Score, score
+from somatwin.core.errors import InputError, TrainingError
+from somatwin.core.progress import Progress, part_of, unreported
+from somatwin.core.session.messages import Observer, TrainedModel
+from somatwin.core.session.session import Session
+from somatwin.drivers.run_folder.writer import RunWriter
+from somatwin.report.results import save_result
+from somatwin.runner.plan import SessionPlan
+from somatwin.runner.result import RunResult
+from somatwin.runner.saved_model import SavedModel
+from somatwin.runner.simulation import further_epochs, simulation
+from somatwin.runner.summary import summarize
+
+if TYPE_CHECKING:
+    from somatwin.config.rig import Rig
+    from somatwin.hardware.connection import AnyRig
+
+
+def run(
+    scenario: Scenario | Source = DEFAULT_SCENARIO,
+    *,
+    seed: int = 0,
+    overrides: Mapping[str, Any] | None = None,
+    decoder: str | Estimator | None = None,
+    model: str | os.PathLike[str] | None = None,
+    rig: "Rig | Source | None" = None,
+    arm: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    observers: Sequence[Observer] = (),
+    stop_wanted: Callable[[], bool] = lambda: False,
+    progress: Progress = unreported,
+) -> RunResult:
+    """Run a session. The seed picks the simulated person and everything else that is random.
+
+    Without a `rig` it is simulated. With one it runs in real time, and a real stimulator needs
+    `arm`, a passed `check_rig` and `out`. With the `model` of an earlier run, or that run's folder,
+    there is no calibration.
+
+    `decoder` is a value for `decoder.kind`, or a scikit-learn classifier of your own.
+
+    `out` is a new or empty folder for the run. `observers` are told of every input and command,
+    and `progress` of the training. The session stops in good order soon after `stop_wanted`
+    returns true.
+
+    Wrong settings raise `InputError` before anything runs. A session that fails on a device
+    fault or for lack of clean epochs still has a result, whose `status` and `reason` say so.
+    Then, or if the scenario's `expect` is missed, `passed` is false.
+    """
+    overridden = with_decoder(overrides, decoder)
+    settings = load_scenario(scenario, overridden)
+    saved = None if model is None else SavedModel.open(Path(model))
+    warnings: list[str] = []
+    if saved:
+        # On the same visit, a simulated person would give the very noise that was trained on.
+        later = {
+            "subject.visit": max((saved.origin.simulated_visit or 0) + 1, settings.subject.visit)
+        }
+        asked, settings = settings, load_scenario(saved.scenario_for(settings, overridden), later)
+        warnings += saved.ignored(asked, settings)
+
+    def training_progress(share: float) -> None:
+        if stop_wanted():
+            raise TrainingError("training was stopped by the operator")
+        progress(share)
+
+    # Without a test, each fold of the cross-validation is one more training.
+    share = 1 if settings.protocol.test.trials else 1 / (FOLDS + 1)
+    plan = SessionPlan(
+        scenario=settings,
+        name=scenario_name(scenario),
+        seed=seed,
+        saved=saved,
+        folder=None if out is None else Path(out),
+        observers=observers,
+        stop_wanted=stop_wanted,
+        training_progress=part_of(training_progress, 0, share),
+        scoring_progress=part_of(training_progress, share, 1),
+    )
+    return carry_out(plan, rig, overridden, arm=arm, warnings=warnings)
+
+
+def carry_out(
+    plan: SessionPlan,
+    rig: "AnyRig | None",
+    overridden: Mapping[str, Any],
+    *,
+    arm: bool,
+    warnings: Sequence[str] = (),
+) -> RunResult:
+    """Run a planned session, and save its result and report if it has a folder."""
+    settings = plan.scenario
+    # The matrices are small, so further BLAS threads only get in each other's way.
+    with threadpool_limits(1):
+        if rig is not None:
+            from somatwin.runner.live import LiveRun  # simulations need no driver
+
+            live = LiveRun(plan, rig, overridden)
+            result, session, settings = live.run(arm=arm), live.session, live.scenario
+        elif arm:
+            raise InputError("--arm is for a real stimulator. Name its rig with --rig.")
+        else:
+            session, result = _simulate(plan)
+    result = replace(result, warnings=(*result.warnings, *warnings))
+    if plan.folder is not None:
+        from somatwin.runner.report import run_report  # matplotlib is slow to import
+
+        save_result(result, run_report(result, session, settings), plan.folder)
+    return result
+
+
+def _simulate(plan: SessionPlan) -> tuple[Session, RunResult]:
+    scenario, observers = plan.scenario, plan.observers
+    session, world = simulation(scenario, plan.seed, training_progress=plan.training_progress)
+    model = plan.saved and plan.saved.fitted_to(session.task)
+    plan.on_connected(session, None)
+    with ExitStack() as stack:
+        if plan.folder is not None:
+            manifest = plan.manifest(simulated=True)
+            writer = RunWriter(plan.folder, session.task, scenario.to_yaml(), manifest)
+            observers = [stack.enter_context(closing(writer)), *observers]
+        if model:
+            given = TrainedModel(0, model)
+            commands = session.handle(given)
+            for observer in observers:
+                observer(given, commands)
+        world.run(observers, plan.stop_wanted, plan.operator)
+    truth = world.truth.score(session.history.outcomes, scenario.processing.onset.window_ms)
+    result = summarize(session, scenario, plan.name, plan.seed, truth, plan.scoring_progress)
+    if result.evaluation == "cross-validation":
+        result = replace(result, new_trials=_on_new_trials(session, plan))
+    return session, result
+
+
+def _on_new_trials(session: Session, plan: SessionPlan) -> Score | None:
+    further = further_epochs(plan.scenario, plan.seed, session.history.calibration())
+    if further is None or session.model is None:
+        return None
+    decisions = session.model.decide_recorded(further, plan.scenario.max_trial_stimuli)
+    return score(decisions) if decisions else None

@@ -1,0 +1,102 @@
+"""Testing with a model from an earlier run, in place of a new calibration."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from somatwin.config.loading import load_scenario
+from somatwin.config.scenario import Scenario
+from somatwin.core.errors import InputError
+from somatwin.core.task.settings import Study
+from somatwin.core.task.task import Model, StoredModel, Task
+from somatwin.drivers.run_folder.model_file import (
+    MODEL_FILE,
+    ModelOrigin,
+    load_model,
+    opening_model,
+)
+
+
+@dataclass(frozen=True, slots=True)
+class SavedModel:
+    path: Path
+    stored: StoredModel
+    origin: ModelOrigin
+
+    @classmethod
+    def open(cls, path: Path) -> Self:
+        """From a model file, or the run folder that holds one."""
+        file = path / MODEL_FILE if path.is_dir() else path
+        if not file.is_file():
+            raise InputError(
+                f"{file}: no such model. Name the folder of a run that got as far as training."
+            )
+        return cls(file, *load_model(file))
+
+    def scenario_for(self, scenario: Scenario, overridden: Mapping[str, Any]) -> Scenario:
+        """`scenario` with the model's own decoder settings, but for what the user `--set`."""
+        if self.origin.paradigm != scenario.paradigm:
+            raise InputError(
+                f"{self.path}: the model is for the paradigm {self.origin.paradigm!r}, and this "
+                f"scenario for {scenario.paradigm!r}. Name the scenario that it was trained in."
+            )
+        with opening_model(self.path):
+            own = scenario.decoder.model_validate(self.origin.decoder).model_dump()
+        wanted, free = scenario.decoder.model_dump(), scenario.decoder.FREE_KEYS
+        for name in _decoder_keys(overridden):
+            if name not in free and wanted[name] != own[name]:
+                raise InputError(
+                    f"--set decoder.{name}: {self.path} was trained with {own[name]!r}. With a "
+                    f"saved model only {' and '.join(free)} can change."
+                )
+            own[name] = wanted[name]
+        if not scenario.protocol.test.trials:
+            raise InputError("a saved model is for a test, but protocol.test.trials is 0.")
+        return load_scenario(scenario, {"decoder": own, scenario.CALIBRATION_KEY: 0})
+
+    def ignored(self, asked: Scenario, used: Scenario) -> Iterator[str]:
+        """A warning for each part of `asked` that `scenario_for` has set aside."""
+        if not asked.needs_saved_model:
+            yield (
+                f"with a saved model there is no calibration, so {asked.CALIBRATION_KEY} and the "
+                "other keys under protocol.calibration are ignored"
+            )
+        wanted, own = asked.decoder.model_dump(), used.decoder.model_dump()
+        if differing := [f"decoder.{name}" for name in own if own[name] != wanted[name]]:
+            yield f"the saved model's {', '.join(differing)} took the place of the scenario's"
+
+    def fitted_to(self, task: Task) -> Model:
+        """The model with the paradigm's decoder settings, if this paradigm makes its epochs."""
+        now = ModelOrigin.of(task)
+        with opening_model(self.path):
+            trained = _in_words(self.origin, task.study)
+            for key, given in _in_words(now, task.study).items():
+                if trained[key] != given:
+                    raise InputError(
+                        f"{self.path}: the model was trained on {trained[key]}, but this run has "
+                        f"{given}. Change {key}, or calibrate again."
+                    )
+            return task.restore(self.stored, np.array(now.times_ms))
+
+
+def _decoder_keys(overridden: Mapping[str, Any]) -> Iterator[str]:
+    for key, value in overridden.items():
+        section, *names = (part.strip() for part in key.split("."))
+        if section == "decoder":
+            yield from names[:1] or value
+
+
+def _in_words(origin: ModelOrigin, study: Study) -> dict[str, str]:
+    """What a model must share with a run, by the setting that decides it."""
+    first_ms, *_, last_ms = origin.times_ms
+    span = f"from {first_ms:.1f} to {last_ms:.1f} ms"
+    return {
+        "protocol": f"the options {' '.join(origin.options)}",
+        study.MONTAGE_KEY: f"the channels {', '.join(origin.channels)}",
+        "amplifier.rate_hz": f"a rate of {origin.rate_hz:g} Hz",
+        "processing.eeg_band_hz": "a band from {:g} to {:g} Hz".format(*origin.band_hz),
+        study.EPOCH_KEY: f"epochs of {len(origin.times_ms)} samples {span}",
+    }

@@ -1,1 +1,0 @@
-"""A module for each value of `--paradigm`, with its `analyze` and the `OPTIONS` that it takes."""

@@ -1,1 +1,0 @@
-"""Connecting to a rig, real or emulated, and running a session on it."""

@@ -1,1 +1,0 @@
-"""The tactile study's analysis, for one person or a group."""

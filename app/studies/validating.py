@@ -1,0 +1,155 @@
+"""Simulating cohorts that the fit never saw, and holding them against the studies."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
+from statistics import fmean
+
+import numpy as np
+from scipy.stats import binom
+
+from somatwin.config.loading import load_scenario
+from somatwin.config.paradigm import find_paradigm, working_paradigms
+from somatwin.core.decoding.metrics import Score, mean_interval
+from somatwin.core.decoding.statistics import ALPHA
+from somatwin.core.errors import InputError, RunError
+from somatwin.core.progress import Progress, in_parts, unreported
+from somatwin.drivers.atomic import claim_folder
+from somatwin.report.page import Section, render
+from somatwin.report.results import Check, Result, Status, save_result
+from somatwin.runner.parallel import check_jobs, run_all
+from somatwin.runner.simulation import bare_result
+
+DEFAULT_COHORTS = 8
+MAX_COHORTS = 1000
+_PEOPLE = 5
+FIT_SEEDS = range(1_000_000, 2_000_000)
+VALIDATION_SEEDS = range(2_000_000, 3_000_000)
+
+
+@dataclass(frozen=True)
+class OfflineRow:
+    """With the SVM, as means over people."""
+
+    decoder: str
+    n_average: int
+    channel: str
+    published: float
+    selection_score: float
+    accuracy: float
+    """Of the same model, on as many new pulses again."""
+    accuracy_ci: tuple[float, float]
+
+
+@dataclass(frozen=True, slots=True)
+class ValidationRequest:
+    """For `validate(request)` in a paradigm's `validation` module."""
+
+    cohorts: int
+    full: bool
+    jobs: int | None
+    progress: Progress
+
+
+@dataclass(frozen=True, slots=True)
+class Validated:
+    """What that function returns."""
+
+    checks: Sequence[Check]
+    sections: Callable[[], Iterable[Section]] = tuple
+    """Draws the plots for the report."""
+    subjects: int = 0
+    offline: Sequence[OfflineRow] = ()
+    prefixed: bool = True
+    """Whether the checks' names get the paradigm's before them."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ValidationResult(Result):
+    passed: bool
+    simulated: bool = True
+    subjects: int
+    """Where `cohorts` applies: healthy people, and as many patients."""
+    checks: list[Check]
+    offline: list[OfflineRow]
+    """Only with `full`. These are reported, not checked."""
+
+
+def validate(
+    *,
+    paradigm: str | None = None,
+    full: bool = False,
+    cohorts: int = DEFAULT_COHORTS,
+    jobs: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: Progress = unreported,
+) -> ValidationResult:
+    """Hold one `paradigm`, or all, against its source, measuring through the real pipeline.
+
+    The default paradigm takes `cohorts` times 11 healthy people and as many patients; with few,
+    checks can fail by chance. `full` adds that study's two offline tables. A paradigm without a
+    source is checked to be at chance when attention has no effect.
+    """
+    chosen = working_paradigms() if paradigm is None else [find_paradigm(paradigm, "--paradigm")]
+    if not 1 <= cohorts <= MAX_COHORTS:
+        raise InputError(f"--cohorts is {cohorts}, but must be 1 to {MAX_COHORTS}.")
+    check_jobs(jobs)
+    if out is not None:
+        claim_folder(Path(out))
+    found, checks = [], []
+    for one, part in in_parts(chosen, progress):
+        measure = one.part("validation", "validate", partial(_without_effect, one.name))
+        found.append(own := measure(ValidationRequest(cohorts, full, jobs, part)))
+        prefix = f"{one.name}: " if own.prefixed else ""
+        checks += [replace(check, name=prefix + check.name) for check in own.checks]
+    result = ValidationResult(
+        passed=all(check.status is not Status.FAIL for check in checks),
+        subjects=sum(own.subjects for own in found),
+        checks=checks,
+        offline=[row for own in found for row in own.offline],
+    )
+    if out is not None:
+        title = "The simulator against the published results"
+        sections = [section for own in found for section in own.sections()]
+        page = render(__file__, title=title, result=result, sections=sections)
+        tables = {"checks": list(map(asdict, checks)), "offline": list(map(asdict, result.offline))}
+        save_result(result, page, Path(out), tables)
+    return result
+
+
+def _without_effect(paradigm: str, request: ValidationRequest) -> Validated:
+    scenario = load_scenario(paradigm, {"subject.attention_gain": 0})
+    tasks = [partial(bare_result, scenario, seed) for seed in VALIDATION_SEEDS[:_PEOPLE]]
+    results = run_all(tasks, request.jobs, request.progress)
+    if not (decided := sum(one.trials - one.undecided for one in results)):
+        raise RunError(f"{paradigm}: no trial was decided. {results[0].reason}".rstrip())
+    pooled = Score.of(sum(one.correct for one in results), decided)
+    return Validated([chance_check(scenario.decoder.kind, pooled, None, 1, results[0].options)])
+
+
+def lead_check(published: str, ours: Sequence[float], theirs: Sequence[float]) -> Check:
+    """The test of "beats the published decoder", from both ITRs of the same people.
+
+    The 95 % interval of the mean gain must lie above 0.
+    """
+    interval = mean_interval(np.subtract(ours, theirs).tolist())
+    note = f"lower 95 % bound; {fmean(ours):.2f} against {fmean(theirs):.2f} bit/min"
+    name = f"ITR lead over {published}"
+    return Check.within(name, interval and interval[0], low=0, unit="bit/min", note=note)
+
+
+def chance_check(
+    decoder: str, score: Score, selection_score: float | None, checks: int, options: int = 2
+) -> Check:
+    """All `checks` of this kind together fail by luck less than one time in twenty."""
+    low, high = (
+        np.array(binom.interval(1 - ALPHA / checks, score.trials, 1 / options)) / score.trials
+    )
+    note = f"{score.trials} trials"
+    if selection_score is not None:
+        note += f"; selection score {100 * selection_score:.0f} %"
+    low, high = np.round([100 * low, 100 * high], 2)
+    name = f"no effect: {decoder}"
+    return Check.within(name, 100 * score.accuracy, low=low, high=high, unit="%", note=note)

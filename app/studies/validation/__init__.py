@@ -1,1 +1,0 @@
-"""The simulator against the published tables."""

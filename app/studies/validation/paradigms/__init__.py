@@ -1,1 +1,0 @@
-"""A module for each paradigm but the tactile one, whose `checks` hold it against its source."""

@@ -1,1 +1,0 @@
-"""Analysing recordings of SSVEP and motor imagery."""

@@ -1,0 +1,1 @@
+"""The parts of a participant's screen and of an operator's forms."""

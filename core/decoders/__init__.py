@@ -1,1 +1,0 @@
-"""Decoders: scikit-learn estimators, and the steps that lead from epochs to them."""

@@ -1,0 +1,1 @@
+"""Scoring epochs, deciding trials, and saying honestly how well that works."""

@@ -1,0 +1,273 @@
+"""Classifiers of single epochs, which score how much one looks like a response to a target."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from itertools import product
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy.linalg import cholesky, eigh, solve_triangular
+from scipy.special import softmax
+from sklearn.covariance import ledoit_wolf_shrinkage
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression
+
+from somatwin.core.arrays import Bools, Floats, Ints
+from somatwin.core.decoding.estimator import EpochScorer
+from somatwin.core.task.settings import ScorerName
+
+EPOCH_RATE_HZ = 50
+"""About the rate at which scorers expect their epochs."""
+_CLIP_IN_SDS = 4
+_SD_PER_MEDIAN_SIZE = 1.4826
+
+# An epoch's weight falls to a half when its power is this many medians above the median.
+_POWER_TOLERANCE = 1.5
+_LEAST_SHRINKAGE = 1e-3
+
+_FILTERS_PER_CLASS = 2
+_SMOOTHNESS_SAMPLES = (1, 2, 4)
+_OWN_SHARES = (0.1, 0.5)
+# Variances of the difference, as shares of the noise's.
+_SIZES = np.geomspace(1e-5, 3, 17)[:, np.newaxis]
+
+
+class ClippedScorer(EpochScorer):
+    """X has shape (epochs, channels, times), and the larger of the two labels marks targets.
+
+    Each channel is scaled to its typical size and clipped, so that artifacts do not steer the fit
+    and no epoch need be left out. `groups` number, from 0, the kinds of stimuli whose responses
+    differ whether attended or not.
+    """
+
+    def fit(self, X: Floats, y: Ints | Bools, groups: Ints | None = None) -> Self:
+        self.classes_ = np.unique(y)
+        is_target, groups = y == self.classes_[1], _or_one_group(groups, X)
+        sizes = _SD_PER_MEDIAN_SIZE * np.median(np.abs(X), axis=(0, 2))
+        # A flat channel gets a scale of 0, and so drops out.
+        self.scales_ = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)[:, np.newaxis]
+        clipped = self._clipped(X)
+        means = np.array([clipped[~is_target].mean(axis=0), clipped[is_target].mean(axis=0)])
+        rest = clipped - means[is_target.astype(int)]
+        self.offsets_ = np.array([rest[groups == g].mean(axis=0) for g in range(groups.max() + 1)])
+        self._fit(clipped - self.offsets_[groups], is_target, groups)
+        return self
+
+    def decision_function(self, X: Floats, groups: Ints | None = None) -> Floats:
+        groups = _or_one_group(groups, X)
+        return self._score(self._clipped(X) - self.offsets_[groups], groups)
+
+    def predict(self, X: Floats, groups: Ints | None = None) -> Ints:
+        return np.asarray(self.classes_[(self.decision_function(X, groups) > 0).astype(int)])
+
+    @abstractmethod
+    def _fit(self, epochs: Floats, is_target: Bools, groups: Ints) -> None: ...
+
+    @abstractmethod
+    def _score(self, epochs: Floats, groups: Ints) -> Floats: ...
+
+    def _clipped(self, X: Floats) -> Floats:
+        return np.asarray(np.clip(X * self.scales_, -_CLIP_IN_SDS, _CLIP_IN_SDS))
+
+
+def sum_neighbours(epochs: Floats, count: int) -> Floats:
+    """Lower the rate by summing every `count` samples along the last axis."""
+    return np.add.reduceat(epochs, np.arange(0, epochs.shape[-1], count), axis=-1)
+
+
+def _or_one_group(groups: Ints | None, X: Floats) -> Ints:
+    return np.zeros(len(X), dtype=np.int64) if groups is None else groups
+
+
+class ToeplitzLDA(ClippedScorer):
+    """LDA for stationary noise (Sosulski and Tangermann, 2022, arXiv:2202.02001), with additions.
+
+    Noisy epochs count for less, in training and in their scores, as they would under a Student-t
+    distribution. And the difference between the classes is smoothed as far as the data call for.
+    """
+
+    MAX_FEATURES: ClassVar[int] = 1400
+    """Inverting the covariance takes the cube of their number, so more channels than fit are
+    reduced to their principal components."""
+
+    @classmethod
+    def given(cls, covariance: Floats, middles: Floats, effects: Floats, epochs: Floats) -> Self:
+        """A scorer that is told the noise, and for each group its classes' middle and difference.
+
+        `epochs` only show what the usual power is. Its scores are log likelihood ratios.
+        """
+        scorer, channels = cls(), epochs.shape[1]
+        scale = 1 / max(np.abs(epochs).max(), 1e-6)  # so that nothing is clipped
+        scorer.classes_, scorer.scales_ = np.array([False, True]), np.full((channels, 1), scale)
+        scorer.components_, scorer.offsets_ = np.eye(channels), scale * middles
+        scorer._set_noise(scale**2 * covariance, np.zeros(epochs.shape[1:]), scale * epochs)
+        scorer.weights_ = scale * effects @ scorer.whitener_
+        return scorer
+
+    def _fit(self, epochs: Floats, is_target: Bools, groups: Ints) -> None:
+        self.components_ = _principal_components(epochs, self.MAX_FEATURES)
+        epochs = self.components_ @ epochs
+        weights: Floats = np.ones(len(epochs))
+        for _ in range(2):  # first to learn which epochs are noisy, then with those weighted down
+            means = _class_means(epochs, is_target, weights)
+            noise = (epochs - means[is_target.astype(int)]) * np.sqrt(weights)[:, None, None]
+            covariance = _stationary_covariance(noise)
+            self._set_noise(covariance, means.mean(axis=0), epochs)
+            weights = self._trust(self._whitened(epochs))
+        smoother = EffectSmoother(covariance, epochs.shape[1])
+        members = [groups == group for group in range(groups.max() + 1)]
+        gaps = [np.diff(_class_means(epochs[m], is_target[m], weights[m]), axis=0) for m in members]
+        variance = len(members) * (1 / weights[is_target].sum() + 1 / weights[~is_target].sum())
+        effects = smoother.smooth_groups(np.reshape(gaps, (len(gaps), -1)), variance)
+        self.weights_ = effects @ self.whitener_
+
+    def _set_noise(self, covariance: Floats, middle: Floats, epochs: Floats) -> None:
+        root = cholesky(covariance, lower=True)
+        self.whitener_ = solve_triangular(root, np.eye(len(root)), lower=True).T
+        self.middle_ = middle
+        self.usual_power_ = np.maximum(np.median(_power(self._whitened(epochs))), 1e-12)
+
+    def _score(self, epochs: Floats, groups: Ints) -> Floats:
+        whitened = self._whitened(self.components_ @ epochs)
+        return np.asarray((whitened * self.weights_[groups]).sum(axis=1) * self._trust(whitened))
+
+    def _whitened(self, epochs: Floats) -> Floats:
+        return np.asarray((epochs - self.middle_).reshape(len(epochs), -1) @ self.whitener_)
+
+    def _trust(self, whitened: Floats) -> Floats:
+        excess = _power(whitened) / self.usual_power_ - 1
+        return np.asarray(1 / (1 + excess / _POWER_TOLERANCE))
+
+
+def _power(whitened: Floats) -> Floats:
+    return np.asarray((whitened**2).mean(axis=1))
+
+
+def _class_means(epochs: Floats, is_target: Bools, weights: Floats) -> Floats:
+    classes = (~is_target, is_target)
+    return np.array([np.average(epochs[members], 0, weights[members]) for members in classes])
+
+
+def _principal_components(epochs: Floats, max_features: int) -> Floats:
+    """Shape (components, channels); the channels themselves if they are few enough."""
+    _, channels, times = epochs.shape
+    kept = max(1, max_features // times)
+    if channels <= kept:
+        return np.eye(channels)
+    _, directions = np.linalg.eigh(np.tensordot(epochs, epochs, axes=([0, 2], [0, 2])))
+    return np.asarray(directions[:, -kept:].T)
+
+
+def _stationary_covariance(noise: Floats) -> Floats:
+    """Over (channels × times), depending on times only through their distance.
+
+    Dividing each lag's sum by the full length tapers long lags, and keeps the matrix positive.
+    """
+    count, channels, times = noise.shape
+    flat = noise.reshape(count, -1)
+    sample = (flat.T @ flat / count).reshape(channels, times, channels, times)
+    by_lag = np.stack([sample.trace(lag, 1, 3) / times for lag in range(1 - times, times)], axis=-1)
+    lags = np.arange(times) - np.arange(times)[:, np.newaxis] + times - 1
+    covariance = by_lag[..., lags].swapaxes(1, 2).reshape(channels * times, -1)
+    variances = np.maximum(np.diag(covariance), 1e-6)
+    shrinkage = ledoit_wolf_shrinkage(flat / np.sqrt(variances), assume_centered=True)
+    shrinkage = max(shrinkage, _LEAST_SHRINKAGE)
+    return np.asarray((1 - shrinkage) * covariance + shrinkage * np.diag(variances))
+
+
+class ShrinkageLDA(ClippedScorer):
+    """Linear discriminant analysis with a Ledoit-Wolf covariance."""
+
+    def _fit(self, epochs: Floats, is_target: Bools, groups: Ints) -> None:
+        lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
+        lda.fit(_features(epochs), is_target)
+        self.weights_, self.bias_ = lda.coef_[0], lda.intercept_
+
+    def _score(self, epochs: Floats, groups: Ints) -> Floats:
+        return np.asarray(_features(epochs) @ self.weights_ + self.bias_)
+
+
+def _features(epochs: Floats) -> Floats:
+    return sum_neighbours(epochs, 2).reshape(len(epochs), -1)
+
+
+class XdawnTangentSpace(ClippedScorer):
+    """xDAWN covariances and their tangent space by pyRiemann, then logistic regression."""
+
+    def _fit(self, epochs: Floats, is_target: Bools, groups: Ints) -> None:
+        from pyriemann.geometry.mean import mean_riemann  # it takes a second to import
+        from pyriemann.spatialfilters import Xdawn
+
+        xdawn = Xdawn(_FILTERS_PER_CLASS, estimator="oas").fit(epochs, is_target)
+        self.filters_, self.prototypes_ = xdawn.filters_, xdawn.evokeds_
+        covariances = self._covariances(epochs)
+        self.reference_ = mean_riemann(covariances)
+        regression = LogisticRegression(max_iter=1000).fit(self._tangent(covariances), is_target)
+        self.weights_, self.bias_ = regression.coef_[0], regression.intercept_
+
+    def _score(self, epochs: Floats, groups: Ints) -> Floats:
+        return np.asarray(self._tangent(self._covariances(epochs)) @ self.weights_ + self.bias_)
+
+    def _covariances(self, epochs: Floats) -> Floats:
+        from pyriemann.geometry.covariance import covariances_EP
+
+        return np.asarray(covariances_EP(self.filters_ @ epochs, self.prototypes_, estimator="oas"))
+
+    def _tangent(self, covariances: Floats) -> Floats:
+        from pyriemann.geometry.tangentspace import tangent_space
+
+        return np.asarray(tangent_space(covariances, self.reference_))
+
+
+SCORERS: Mapping[ScorerName, type[ClippedScorer]] = {
+    "toeplitz-lda": ToeplitzLDA,
+    "shrinkage-lda": ShrinkageLDA,
+    "xdawn": XdawnTangentSpace,
+}
+
+
+class EffectSmoother:
+    """Takes the noise out of a measured difference between two responses.
+
+    The difference is given a Gaussian-process prior: smooth in time, and spread over the scalp much
+    as the noise is. How smooth and how large is left to the data, by averaging over a grid of
+    priors, each weighted by how well it explains what was measured.
+    """
+
+    def __init__(self, noise: Floats, channels: int) -> None:
+        """`noise` is one epoch's covariance, over (channels × times)."""
+        times = len(noise) // channels
+        spatial = noise[::times, ::times]
+        lags = np.arange(times) - np.arange(times)[:, np.newaxis]
+        priors = (
+            np.kron(
+                (1 - own) * spatial + own * np.diag(np.diag(spatial)),
+                np.exp(-0.5 * (lags / smoothness) ** 2),
+            )
+            for smoothness, own in product(_SMOOTHNESS_SAMPLES, _OWN_SHARES)
+        )
+        self._noise = noise
+        # In each of these bases both the prior and the noise are diagonal.
+        self._bases = [eigh(prior, noise) for prior in priors]
+
+    def smooth_groups(self, measured: Floats, variance: float) -> Floats:
+        """Smooth what the groups share, and by itself what sets each apart.
+
+        `measured` has shape (groups, channels × times), each with `variance` times the noise.
+        """
+        count, shared = len(measured), measured.mean(axis=0)
+        smoothed = np.tile(self.smooth(shared, variance / count), (count, 1))
+        if count > 1:
+            smoothed += [self.smooth(own, variance * (1 - 1 / count)) for own in measured - shared]
+        return smoothed
+
+    def smooth(self, measured: Floats, variance: float) -> Floats:
+        """The posterior mean of a difference whose error is `variance` times the noise."""
+        log_evidence, estimates = [], []
+        for strengths, basis in self._bases:
+            coordinates = basis.T @ measured
+            totals = _SIZES * np.maximum(strengths, 0) + variance
+            log_evidence.append(-0.5 * (np.log(totals) + coordinates**2 / totals).sum(axis=1))
+            estimates.append((coordinates * (1 - variance / totals)) @ basis.T)
+        average = softmax(np.concatenate(log_evidence)) @ np.concatenate(estimates)
+        return np.asarray(self._noise @ average)

@@ -1,1 +1,0 @@
-"""What differs between BCIs: the stimuli, their order and the decoders."""

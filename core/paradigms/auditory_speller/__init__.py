@@ -1,1 +1,0 @@
-"""Letters are spoken one by one, and the person listens for one."""

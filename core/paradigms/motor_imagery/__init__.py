@@ -1,1 +1,0 @@
-"""Motor imagery: the person imagines moving the left or the right hand."""

@@ -1,1 +1,0 @@
-"""Steady-state visual evoked potentials: the person looks at one of several flickering fields."""

@@ -1,0 +1,1 @@
+"""What a session needs from a paradigm: its settings, its stimuli and its models."""

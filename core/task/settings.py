@@ -1,0 +1,227 @@
+"""The settings that every paradigm has. Each paradigm derives its own from these."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any, ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, ValidatorFunctionWrapHandler, field_serializer, field_validator
+
+from somatwin.core.arrays import Bools
+from somatwin.core.errors import MisuseError
+from somatwin.core.events import Phase
+from somatwin.core.settings import Settings
+from somatwin.core.signal.epochs import Montage
+from somatwin.core.signal.settings import Processing
+
+ScorerName = Literal["toeplitz-lda", "shrinkage-lda", "xdawn"]
+
+
+@dataclass(frozen=True, slots=True)
+class Choices:
+    options: tuple[str, ...]
+    stimuli: tuple[str, ...]
+    """A name for each stimulus code."""
+    covers: tuple[tuple[int, ...], ...]
+    """For each code, the options that it stands for; none if it is a standard or a stretch."""
+
+    def __post_init__(self) -> None:
+        if len(self.covers) != len(self.stimuli):
+            raise ValueError("each stimulus must say which options it covers")
+
+    @property
+    def cover_matrix(self) -> Bools:
+        """`covers` with shape (codes, options)."""
+        return np.array([np.isin(range(len(self.options)), own) for own in self.covers])
+
+    @property
+    def is_standard(self) -> Bools:
+        """For each code, whether it stands for no option."""
+        return np.array([not own for own in self.covers])
+
+    def is_attended(self, code: int, target: int) -> bool:
+        return target in self.covers[code]
+
+    def event_name(self, code: int, target: int) -> str:
+        """The slash lets MNE select by either part, as in `epochs["attended"]`."""
+        if not any(self.covers):
+            return f"{self.options[target]}/{self.stimuli[code]}"
+        return f"{self.stimuli[code]}/{'attended' if self.is_attended(code, target) else 'ignored'}"
+
+
+class ScreenTimes(Settings):
+    """The participant's screens around a block. Together they make the pause between blocks."""
+
+    countdown_s: float = Field(3, ge=0.1, le=600)
+    """Before the block. Never 0, as a stimulator's high voltage comes up meanwhile."""
+    count_up_s: float = Field(3, ge=0, le=600)
+    """After the block."""
+    prompt_s: float = Field(2, ge=0, le=600)
+    """The participant says the number."""
+    rest_s: float = Field(2, ge=0, le=600)
+    """Rest, or in the test the feedback."""
+
+    @property
+    def pause_s(self) -> float:
+        return self.countdown_s + self.count_up_s + self.prompt_s + self.rest_s
+
+
+class Trials(Settings):
+    trials: int = Field(20, ge=1, le=100_000)
+    """Each ends in one decision."""
+
+
+class Repeats(NamedTuple):
+    """A calibration of whole trials repeats an option while it has fewer than `needed` clean."""
+
+    needed: int
+    most: int
+    stimuli: int
+    """In each trial."""
+
+
+class StudyProtocol(Settings):
+    interval_ms: float = Field(750, gt=0, le=60_000)
+    """From one stimulus to the next."""
+    screen: ScreenTimes = ScreenTimes()
+    signal_timeout_s: float = Field(10, ge=1, le=600)
+    """Pulses cease after 1 s without signal. After this long, the session fails."""
+    max_missed_replies: int = Field(3, ge=1, le=100)
+    """The session fails once the stimulator has left this many pulses in a row unanswered."""
+    test: Trials = Trials()
+
+    @abstractmethod
+    def planned_stimuli(self, phase: Phase) -> int:
+        """How many the practice or the calibration has."""
+
+    @property
+    def repeats(self) -> Repeats | None:
+        return None
+
+
+class CustomKind(str):
+    """A `decoder.kind` that stands for a user's own classifier. Loading a scenario binds `make`."""
+
+    PREFIX = "custom:"
+    make: Callable[[], Any] | None
+
+    def __new__(cls, name: str, make: Callable[[], Any] | None = None) -> Self:
+        kind = super().__new__(cls, name)
+        kind.make = make
+        return kind
+
+    def build(self) -> Any:
+        """A new, unfitted estimator."""
+        if self.make is None:
+            raise MisuseError(f"{self} did not come from load_scenario")
+        return self.make()
+
+
+class DecoderChoice(Settings):
+    FREE_KEYS: ClassVar[tuple[str, ...]] = ()
+    """Those that only say what to do with a model's output, and so can change after training."""
+
+    UNSTRESSED: ClassVar[tuple[str, ...]] = ()
+    """The kinds that `stress` does not draw, as they need an extra or decide nothing."""
+
+    kind: str
+    """A paradigm lists its own. Besides those, it may be a `CustomKind`."""
+
+    @field_validator("kind", mode="wrap")
+    @classmethod
+    def _allow_custom(cls, value: Any, built_in: ValidatorFunctionWrapHandler) -> Any:
+        if isinstance(value, str) and value.startswith(CustomKind.PREFIX):
+            return value if isinstance(value, CustomKind) else CustomKind(value)
+        return built_in(value)
+
+    @field_serializer("kind")
+    def _keep_custom(self, kind: str) -> Any:
+        return kind
+
+    @property
+    def custom(self) -> CustomKind | None:
+        return self.kind if isinstance(self.kind, CustomKind) else None
+
+    @property
+    def stops_at(self) -> float | None:
+        """The confidence that ends a trial, if the decoder goes by one."""
+        return None
+
+    @property
+    def epochs_per_option(self) -> int | None:
+        """How many clean epochs of each option a decision waits for, if that is fixed."""
+        return None
+
+    @property
+    def records_only(self) -> bool:
+        return self.kind == "none"
+
+    @property
+    def needs_truth(self) -> bool:
+        """Whether it is told the simulated person's responses, and so cannot meet a real one."""
+        return False
+
+
+class SequentialSettings(DecoderChoice):
+    scorer: ScorerName = "toeplitz-lda"
+    """Sequential decoder: what scores each epoch. It reads the whole epoch on all channels."""
+    confidence: float = Field(0.9, gt=0.5, lt=1)
+    """Sequential decoder: a trial stops when one option is this probable."""
+
+    @property
+    def stops_at(self) -> float | None:
+        return self.confidence
+
+
+def decision_seconds(stimuli: float, interval_ms: float, epoch_end_ms: float) -> float:
+    """From a trial's first stimulus to the end of its last epoch, as a session measures it."""
+    return ((stimuli - 1) * interval_ms + epoch_end_ms) / 1000
+
+
+class Study(Settings):
+    """All the settings of a session that do not depend on the rig."""
+
+    CALIBRATION_KEY: ClassVar[str]
+    """The key that, set to 0, leaves the calibration out. It must validate with any decoder."""
+    MONTAGE_KEY: ClassVar[str]
+    """The key that chooses the channels."""
+    EPOCH_KEY: ClassVar[str] = "processing.epoch_ms"
+    """The key that sets how long an epoch is."""
+
+    description: str = ""
+    """One line for listings and reports."""
+    paradigm: str = ""
+    """The kind of BCI, which settles what other keys there are."""
+    protocol: StudyProtocol
+    processing: Processing = Processing()
+    decoder: DecoderChoice
+
+    @property
+    @abstractmethod
+    def choices(self) -> Choices: ...
+
+    @property
+    @abstractmethod
+    def montage(self) -> Montage: ...
+
+    @property
+    @abstractmethod
+    def max_trial_stimuli(self) -> int:
+        """The cap on a test trial."""
+
+    def decision_seconds(self, stimuli: float) -> float:
+        """How long a trial of this many stimuli takes."""
+        return decision_seconds(stimuli, self.protocol.interval_ms, self.processing.epoch_ms.end)
+
+    def calibration_length(self) -> int:
+        """The value of `CALIBRATION_KEY`."""
+        return int(attrgetter(self.CALIBRATION_KEY)(self))
+
+    @property
+    def needs_saved_model(self) -> bool:
+        """Whether there is a test, but no calibration for a decoder that needs one."""
+        return self.protocol.test.trials > 0 and not self.protocol.planned_stimuli(
+            Phase.CALIBRATION
+        )

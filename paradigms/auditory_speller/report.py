@@ -1,0 +1,41 @@
+"""The auditory speller's part of a run's report."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from matplotlib.ticker import MaxNLocator
+
+from somatwin.config.scenario import Scenario
+from somatwin.core.events import Phase
+from somatwin.core.session.session import Session
+from somatwin.paradigms._speller.report import spelling_sections
+from somatwin.report import canvas
+from somatwin.report.page import Section
+
+_TRIALS_SHOWN = 4
+
+
+def sections(session: Session, scenario: Scenario) -> Iterator[Section]:
+    yield from _repeats(session)
+    yield from spelling_sections(session, scenario)
+
+
+def _repeats(session: Session) -> Iterator[Section]:
+    """For the first trials: how often each stimulus was given."""
+    choices, counts = session.task.choices, dict[int, Counter[int]]()
+    for stimulus in (outcome.stimulus for outcome in session.history.outcomes):
+        if stimulus.phase is Phase.TEST:
+            counts.setdefault(stimulus.block, Counter())[stimulus.code] += 1
+    trials = session.history.trials[:_TRIALS_SHOWN]
+    if not trials:
+        return
+    titles = tuple(f"Trial {number + 1}" for number in range(len(trials)))
+    figure, panels = canvas.panel_grid(titles, "", "times spoken", columns=2)
+    codes = range(len(choices.stimuli))
+    for axes, trial, given in zip(panels, trials, counts.values(), strict=False):
+        attended = [choices.is_attended(code, trial.target) for code in codes]
+        colours = [canvas.ORANGE if one else canvas.GREY for one in attended]
+        axes.bar(codes, [given[code] for code in codes], color=colours)
+        axes.set_xticks(codes, choices.stimuli, fontsize=8, parse_math=False)
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    yield Section("Which letters were repeated", "The target is orange.", figure)

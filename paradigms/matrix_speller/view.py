@@ -1,0 +1,34 @@
+"""The flashing matrix."""
+
+from PySide6.QtCore import QRectF
+from PySide6.QtGui import QPainter
+
+from somatwin.paradigms.matrix_speller.settings import MatrixStudy
+from somatwin.view.stage import DIM, MARK, WHITE, GazeStage, Scene, grid_cells, write
+
+
+class MatrixStage(GazeStage):
+    spells = True
+
+    def __init__(self, width: int, refresh_hz: float) -> None:
+        super().__init__(refresh_hz)
+        self._width = width
+
+    @property
+    def flashing(self) -> int | None:
+        """The row or column that is lit in the frame that is drawn next."""
+        return self._code if self._frames_left else None
+
+    def paint_options(
+        self, painter: QPainter, area: QRectF, scene: Scene, marked: int | None
+    ) -> None:
+        choices = scene.choices
+        lit = () if self.flashing is None else choices.covers[self.flashing]
+        cells = grid_cells(area, len(choices.options), self._width)
+        for option, (symbol, cell) in enumerate(zip(choices.options, cells, strict=True)):
+            colour = MARK if option == marked else WHITE if option in lit else DIM
+            write(painter, cell, symbol, colour, 0.7)
+
+
+def stage(study: MatrixStudy, refresh_hz: float) -> MatrixStage:
+    return MatrixStage(len(study.protocol.rows[0]), refresh_hz)

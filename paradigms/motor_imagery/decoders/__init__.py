@@ -1,0 +1,1 @@
+"""The default motor imagery decoder and the published one."""

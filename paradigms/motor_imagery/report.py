@@ -1,0 +1,117 @@
+"""The motor imagery paradigm's plots, for a run and for an analysis."""
+
+from collections.abc import Iterator, Sequence
+from itertools import cycle
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import ndimage, signal
+
+from somatwin.core.arrays import Floats
+from somatwin.core.session.session import Session
+from somatwin.core.signal.filters import butterworth
+from somatwin.paradigms._continuous.analysis import WindowResult
+from somatwin.paradigms._continuous.decoders import WholeTrials, WindowModel
+from somatwin.paradigms._continuous.report import (
+    analysis_page,
+    by_channel,
+    calibration_trials,
+    class_means,
+    class_spectra,
+)
+from somatwin.paradigms._continuous.trials import Participant
+from somatwin.paradigms.motor_imagery.decoders.bispectral_network import BispectralNetwork, Network
+from somatwin.paradigms.motor_imagery.decoders.tangent_space import BANDS_HZ
+from somatwin.paradigms.motor_imagery.subject import ImageryScenario
+from somatwin.report import canvas
+from somatwin.report.page import Section
+
+_SMOOTHING_S = 0.75
+_SETTLING_S = 0.4
+
+
+def sections(session: Session, scenario: ImageryScenario) -> Iterator[Section]:
+    # A saved model's figures are those of another calibration.
+    protocol, model = scenario.protocol, None if scenario.needs_saved_model else session.model
+    if trials := calibration_trials(session):
+        yield from _signal_sections(
+            trials, protocol.options, protocol.channels, protocol.read_from_s
+        )
+    if isinstance(model, WindowModel) and isinstance(model.decoder, BispectralNetwork):
+        yield Section(
+            "The six classifiers",
+            "Each is trained on the windows beyond a distance from the centre of the data. Both "
+            "figures are on those windows, so they flatter, and the more so the fewer these are.",
+            _classifiers(model.decoder.fitted_),
+        )
+
+
+def analysis_report(result: WindowResult, person: Participant) -> str:
+    own = _signal_sections(person.trials, person.options, person.channels, person.window_s[0])
+    return analysis_page(result, own)
+
+
+def _signal_sections(
+    trials: WholeTrials, options: Sequence[str], channels: Sequence[str], start_s: float
+) -> Iterator[Section]:
+    keys = [name.upper() for name in trials.frame.channels]
+    shown = [keys.index(name) for name in ("C3", "CZ", "C4") if name in keys]
+    shown = shown or list(range(min(3, len(keys))))
+    titles, frame = tuple(channels[column] for column in shown), trials.frame
+    times_s = start_s + (np.arange(trials.signal_uv.shape[-1]) - frame.lead) / frame.rate_hz
+    settled, mu_db = frame.samples(_SETTLING_S), _mu_power_db(trials)
+    yield Section(
+        "Mu power",
+        "{} to {} Hz, the mean over each class's trials. ".format(*BANDS_HZ["mu"])
+        + f"The decoder reads from {start_s:g} s on.",
+        _by_class(
+            times_s[settled:], mu_db[:, shown, settled:], options, titles, ("s from the cue", "µV²")
+        ),
+    )
+    bins_hz, power = class_spectra(trials, segment_s=1)
+    band = (bins_hz >= 3) & (bins_hz <= 32)
+    spectra_db = 10 * np.log10(power[:, shown][..., band])
+    figure = _by_class(bins_hz[band], spectra_db, options, titles, ("Hz", "µV²/Hz"))
+    yield Section("Spectra", "Over the window that is read.", figure)
+    levels_db = mu_db[..., frame.lead :].mean(axis=-1)
+    yield Section(
+        "Mu power by channel",
+        "In the window, against the mean of the classes.",
+        by_channel(levels_db - levels_db.mean(axis=0), options, channels, "dB"),
+    )
+
+
+def _mu_power_db(trials: WholeTrials) -> Floats:
+    """Shape (options, channels, times)."""
+    band = butterworth(*BANDS_HZ["mu"], trials.frame.rate_hz)
+    power = signal.sosfilt(band, trials.signal_uv - trials.signal_uv[..., :1]) ** 2
+    smooth = ndimage.uniform_filter1d(power, trials.frame.samples(_SMOOTHING_S))
+    return 10 * np.log10(np.maximum(class_means(smooth, trials), np.finfo(float).tiny))
+
+
+def _by_class(
+    x: Floats,
+    values_db: Floats,
+    options: Sequence[str],
+    titles: tuple[str, ...],
+    units: tuple[str, str],
+) -> Figure:
+    figure, panels = canvas.panel_grid(titles, units[0], f"dB re 1 {units[1]}")
+    for option, colour, rows in zip(options, cycle(canvas.SERIES), values_db, strict=False):
+        for axes, row in zip(panels, rows, strict=True):
+            axes.plot(x, row, color=colour, label=option.replace("$", r"\$"))
+    canvas.add_legend(figure, panels[0])
+    return figure
+
+
+def _classifiers(network: Network) -> Figure:
+    figure, panels = canvas.panel_row(2, height=2.8)
+    curves = {"Bhattacharyya distance": network.separations, "errors, %": 100 * network.errors}
+    for axes, (label, values) in zip(panels, curves.items(), strict=True):
+        axes.plot(network.radii, values, "o-", color=canvas.BLUE)
+        axes.set(
+            xlabel="least distance from the centre, in SDs",
+            ylabel=label,
+            ylim=(0, 1.1 * values.max() + 0.01),
+        )
+    return figure

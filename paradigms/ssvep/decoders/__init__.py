@@ -1,0 +1,1 @@
+"""The default SSVEP decoder and the published one."""

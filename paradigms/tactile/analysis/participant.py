@@ -1,0 +1,114 @@
+"""What the analysis needs of a run folder."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from somatwin.config.loading import scenario_as
+from somatwin.core.arrays import Floats
+from somatwin.core.errors import InputError
+from somatwin.core.events import Trial
+from somatwin.core.signal.epochs import Epochs, average_successive
+from somatwin.core.task.task import Decision
+from somatwin.drivers.recordings.markers import plain
+from somatwin.drivers.run_folder.reader import open_run
+from somatwin.drivers.run_folder.replay import recorded_calibration
+from somatwin.paradigms.tactile.components import (
+    by_condition,
+    condition_averages,
+    zero_phase_epochs,
+)
+from somatwin.paradigms.tactile.published import CHANNELS
+from somatwin.paradigms.tactile.settings import as_right_arm
+from somatwin.paradigms.tactile.subject.settings import TactileScenario
+from somatwin.runner.replay import recorded_setup
+from somatwin.runner.simulation import further_epochs
+
+EPOCHS_IN_A_PART = 10
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Participant:
+    """Channels are named and ordered as for the right arm, so a left arm's are mirrored."""
+
+    name: str
+    scenario: TactileScenario
+    simulated: bool
+    calibration: Epochs
+    """As the decoders get it."""
+    further: Epochs | None
+    """In simulation, more of the same."""
+    online: list[Decision]
+    times_ms: Floats
+    averages_uv: Floats
+    """After a zero-phase filter; shape (attention, sites, channels, times)."""
+    parts_uv: Floats
+    """The same for each `EPOCHS_IN_A_PART` successive epochs, along a further first axis."""
+    warnings: tuple[str, ...]
+
+
+def as_one(name: str, visits: Sequence[Participant]) -> Participant:
+    """A person's visits together. The scenario and the single epochs are the first visit's."""
+    return replace(
+        visits[0],
+        name=name,
+        simulated=any(visit.simulated for visit in visits),
+        online=[decision for visit in visits for decision in visit.online],
+        averages_uv=np.mean([visit.averages_uv for visit in visits], axis=0),
+        parts_uv=np.concatenate([visit.parts_uv for visit in visits]),
+    )
+
+
+def load_participant(path: Path) -> Participant:
+    run = open_run(path)
+    recorded, task = recorded_setup(run)
+    scenario = scenario_as(TactileScenario, recorded, f"{path}: this analysis")
+    arm, warnings = scenario.protocol.arm, [*run.recording.warnings, *scenario.warnings]
+    names = [as_right_arm(name, arm) for name in task.montage.eeg_channels]
+
+    def mirrored(epochs: Epochs) -> Epochs:
+        order = [names.index(name) for name in CHANNELS]
+        return replace(epochs, channels=CHANNELS, epochs_uv=epochs.epochs_uv[:, order])
+
+    signal_uv, rate_hz = run.recording.stored(0, run.recording.samples), task.rig.rate_hz
+    waves = mirrored(
+        zero_phase_epochs(signal_uv, run.outcomes, scenario.processing, task.montage, rate_hz)
+    )
+    conditions = by_condition(waves)
+    fewest = min(len(epochs) for row in conditions for epochs in row)
+    if fewest < EPOCHS_IN_A_PART:
+        raise InputError(
+            f"{path}: one of the four conditions has {fewest} clean calibration epochs, and each "
+            f"needs {EPOCHS_IN_A_PART}. The run must have attended and stimulated both sites, or "
+            "attention is confounded with the site."
+        )
+    count = fewest // EPOCHS_IN_A_PART
+    parts = [
+        [average_successive(one, EPOCHS_IN_A_PART, count) for one in row] for row in conditions
+    ]
+    calibration, further = recorded_calibration(run, task), None
+    if run.manifest["simulated"]:
+        further = further_epochs(scenario, run.manifest["seed"], calibration)
+        if further is None:
+            warnings.append(f"{path}: its person could not be simulated further for new trials")
+    trials = [event for event in run.events if isinstance(event, Trial)]
+    return Participant(
+        name=plain(path.resolve().name),
+        scenario=scenario,
+        simulated=run.manifest["simulated"],
+        calibration=mirrored(calibration),
+        further=further and mirrored(further),
+        online=[
+            replace(
+                Decision.of(trial.target, trial),
+                votes={as_right_arm(name, arm): vote for name, vote in trial.votes.items()},
+            )
+            for trial in trials
+        ],
+        times_ms=waves.times_ms,
+        averages_uv=condition_averages(waves),
+        parts_uv=np.moveaxis(np.array(parts, dtype=np.float32), 2, 0),
+        warnings=tuple(warnings),
+    )

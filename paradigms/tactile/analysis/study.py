@@ -1,0 +1,265 @@
+"""Analysing run folders of the tactile paradigm. A person's visits count as one."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from somatwin.analysis.analyze import AnalysisRequest
+from somatwin.analysis.files import by_person, given_names, refuse_copies
+from somatwin.config.loading import scenario_as
+from somatwin.core.arrays import Floats
+from somatwin.core.decoding.cross_validation import FOLDS
+from somatwin.core.decoding.metrics import confusion, score
+from somatwin.core.decoding.statistics import MIN_PAIRS
+from somatwin.core.errors import InputError
+from somatwin.core.progress import Progress, part_of
+from somatwin.core.task.task import Decision
+from somatwin.drivers.atomic import claim_folder
+from somatwin.drivers.recordings.markers import listing, plain
+from somatwin.drivers.run_folder.reader import open_run
+from somatwin.paradigms.tactile.analysis import comparisons
+from somatwin.paradigms.tactile.analysis.clinical import read_scores
+from somatwin.paradigms.tactile.analysis.comparisons import (
+    attention_spans,
+    attention_tests,
+    peak_rows,
+)
+from somatwin.paradigms.tactile.analysis.decoding import (
+    Evaluated,
+    Plan,
+    at_hand,
+    decoding_rows,
+    evaluate,
+    make_plan,
+    mean_accuracy,
+    pooled,
+)
+from somatwin.paradigms.tactile.analysis.participant import Participant, as_one, load_participant
+from somatwin.paradigms.tactile.analysis.result import (
+    ConfusionRow,
+    SelectedFeature,
+    TactileResult,
+    TactileTables,
+)
+from somatwin.paradigms.tactile.published import CHANNELS
+from somatwin.paradigms.tactile.settings import SITES, DecoderSettings
+from somatwin.paradigms.tactile.subject.settings import TactileScenario
+from somatwin.report.results import save_result
+from somatwin.runner.parallel import run_all
+from somatwin.runner.replay import recorded_setup, with_person
+
+OPTIONS = ("--classifiers", "--averages", "--clinical")
+
+_Grid = Mapping[DecoderSettings, Sequence[Evaluated]]
+"""For each decoder that all people had enough epochs for, everyone's evaluation."""
+
+
+def analyze(request: AnalysisRequest) -> TactileResult:
+    paths, decoder, clinical, out = request.paths, request.decoder, request.clinical, request.out
+    classifiers, n_averages = request.classifiers, request.averages
+    jobs, progress = request.jobs, request.progress
+    make_plan(DecoderSettings(), decoder, classifiers, n_averages)  # to refuse bad options early
+    warnings: list[str] = []
+    groups = _people(paths, request.people, warnings)
+    names, folders = list(groups), [plain(path.resolve().name) for path in paths]
+    aliases = {name: [folders[n] for n in own] for name, own in groups.items()}
+    scores, notes = read_scores(clinical, names, aliases) if clinical else ({}, [])
+    warnings += notes
+    if out is not None:
+        claim_folder(out)
+    visits = run_all([partial(load_participant, p) for p in paths], jobs, part_of(progress, 0, 0.1))
+    _check_alike(visits)
+    own = visits[0].scenario.decoder
+    plan = make_plan(own if decoder else at_hand(own, warnings), decoder, classifiers, n_averages)
+    by_visit = _evaluate_all(visits, plan, jobs, part_of(progress, 0.1, 1), warnings)
+    people = [as_one(name, [visits[n] for n in own]) for name, own in groups.items()]
+    grid = {
+        cell: [pooled([row[n] for n in own]) for own in groups.values()]
+        for cell, row in by_visit.items()
+    }
+    tables = _tables(people, plan.main, grid, scores)
+    warnings += _notes(visits, tables, scores)
+    smallest = comparisons.smallest_averages(tables.averages_tests, len(people))
+    if untold := dict.fromkeys(
+        test.classifier for test in tables.averages_tests if test.classifier not in smallest
+    ):
+        warnings.append(
+            f"{len(people)} people are too few to tell how few averages do for {listing(untold)}"
+        )
+    if others := [one.name for one in visits if one.online and one.scenario.decoder != plan.main]:
+        warnings.append(
+            f"online figures, and tests that use them, are of the run's own decoder, which for "
+            f"{listing(others)} is not the one analysed here"
+        )
+    headline = decoding_rows(None, plan.main, grid[plan.main])[0]
+    online = [person.online for person in people]
+    online_accuracy, online_accuracy_ci = mean_accuracy(online) if all(online) else (None, None)
+    result = TactileResult(
+        people=tuple(names),
+        simulated=any(person.simulated for person in people),
+        decoder=plan.main.kind,
+        **{key: value for key, value in vars(headline).items() if key not in ("person", "channel")},
+        online_accuracy=online_accuracy,
+        online_accuracy_ci=online_accuracy_ci,
+        smallest_n_average=smallest,
+        tables=tables,
+        warnings=tuple(warnings),
+    )
+    if out is not None:
+        from somatwin.paradigms.tactile.analysis.report import (
+            tactile_report,  # matplotlib is slow to import
+        )
+
+        accuracies = _accuracies(_decisions(people, grid[plan.main]))
+        save_result(
+            result, tactile_report(result, people, accuracies, scores), out, tables.as_rows()
+        )
+    return result
+
+
+def _people(
+    paths: Sequence[Path], named: Sequence[str] | None, warnings: list[str]
+) -> dict[str, list[int]]:
+    """Each person's name, and the positions of their folders. One folder lends its own name."""
+    codes, folders, signals = [], [plain(path.resolve().name) for path in paths], []
+    for path, name in zip(paths, given_names(named, paths), strict=True):
+        run = with_person(open_run(path))
+        codes.append(name or run.recording.person)
+        scenario = scenario_as(TactileScenario, recorded_setup(run)[0], f"{path}: this analysis")
+        # A recorded background repeats by design, and has a warning of its own.
+        if not (run.recording.simulated and scenario.subject.background.recording):
+            signals.append(run.recording)
+    groups: dict[str, list[int]] = {}
+    for own in by_person(codes, paths, warnings):
+        code, folder = codes[own[0]], folders[own[0]]
+        name = code if code and (named or len(own) > 1 or folders.count(folder) > 1) else folder
+        if name in groups or len({paths[n].resolve() for n in own}) < len(own):
+            raise InputError(f"each person needs a folder name of their own: {folder}.")
+        groups[name] = own
+        if len(own) > 1:
+            warnings.append(f"{name} counts once, for {listing(str(paths[n]) for n in own)}")
+    refuse_copies(signals)
+    return groups
+
+
+def _check_alike(people: Sequence[Participant]) -> None:
+    first = people[0]
+    for other in people:
+        if not (
+            np.array_equal(other.times_ms, first.times_ms)
+            and np.array_equal(other.calibration.times_ms, first.calibration.times_ms)
+        ):
+            raise InputError(
+                f"{other.name} and {first.name} differ in their sampling rate or their epochs' "
+                "length. Analyse them apart."
+            )
+
+
+def _evaluate_all(
+    people: Sequence[Participant],
+    plan: Plan,
+    jobs: int | None,
+    progress: Progress,
+    warnings: list[str],
+) -> _Grid:
+    tasks = [
+        partial(evaluate, one.scenario, cell, one.calibration, one.further)
+        for cell, one in product(plan.cells, people)
+    ]
+    if jobs == 1 or len(tasks) == 1:  # in this process, a slow training can tell how far it is
+        parts = [part_of(progress, n / len(tasks), (n + 1) / len(tasks)) for n in range(len(tasks))]
+        tasks = [partial(task, part) for task, part in zip(tasks, parts, strict=True)]
+    results, grid = iter(run_all(tasks, jobs, progress)), {}
+    for cell in plan.cells:
+        own = [(person.name, next(results)) for person in people]
+        if lacking := [name for name, evaluated in own if evaluated is None]:
+            what = f"{cell.n_average} averages" if cell.averages else "the decoder"
+            problem = f"too few clean epochs to cross-validate {what} for {listing(lacking)}"
+            if cell == plan.main:
+                raise InputError(
+                    f"{problem}. Each of {FOLDS} folds needs whole blocks of both attended sites, "
+                    "with enough epochs for --averages. Leave them out, or choose fewer averages."
+                )
+            warnings += [] if problem in warnings else [problem]
+        else:
+            grid[cell] = [evaluated for _, evaluated in own if evaluated]
+    return grid
+
+
+def _tables(
+    people: Sequence[Participant], main: DecoderSettings, grid: _Grid, scores: Mapping[str, Floats]
+) -> TactileTables:
+    is_group, decisions = len(people) > 1, _decisions(people, grid[main])
+    decoding = [row for cell in grid for row in decoding_rows(None, cell, grid[cell])]
+    for number, person in enumerate(people if is_group else ()):
+        decoding += [r for c in grid for r in decoding_rows(person.name, c, [grid[c][number]])]
+    classifiers = list(dict.fromkeys(cell.classifier for cell in grid))
+    n_averages = list(dict.fromkeys(cell.n_average for cell in grid))
+    by_cell = [_accuracies([one.held_out for one in row]) for row in grid.values()]
+    accuracies = np.transpose(by_cell).reshape(len(people), len(classifiers), len(n_averages))
+    by_channel = {name: _accuracies(decisions, name) for name in CHANNELS}
+    channels_vote = all(any(CHANNELS[0] in one.votes for one in own) for own in decisions)
+    evaluations = {
+        "cross-validation": [decision for one in grid[main] for decision in one.held_out],
+        "online": [decision for person in people for decision in person.online],
+    }
+    return TactileTables(
+        components=list(peak_rows(people)),
+        attention_tests=list(attention_tests(people)),
+        spans=list(attention_spans(people)),
+        decoding=decoding,
+        confusion=[
+            ConfusionRow(name, site, *counts)
+            for name, own in evaluations.items()
+            for site, counts in zip(SITES, confusion(own, len(SITES)), strict=True)
+            if own
+        ],
+        selected_features=list(_selected_features(grid[main])),
+        anova=list(comparisons.anova_rows(accuracies)),
+        averages_tests=(
+            list(comparisons.averages_tests(accuracies, classifiers, n_averages))
+            if is_group
+            else []
+        ),
+        hemispheres=(
+            list(comparisons.hemisphere_tests(by_channel)) if is_group and channels_vote else []
+        ),
+        correlations=list(comparisons.correlation_rows(_accuracies(decisions), scores)),
+    )
+
+
+def _decisions(
+    people: Sequence[Participant], evaluated: Sequence[Evaluated]
+) -> list[list[Decision]]:
+    """Those of the online test if everyone had one, as in the study; else the held-out ones."""
+    online = [person.online for person in people]
+    return online if all(online) else [one.held_out for one in evaluated]
+
+
+def _accuracies(people: Sequence[Sequence[Decision]], channel: str | None = None) -> Floats:
+    return np.array([score(decisions, channel).accuracy for decisions in people])
+
+
+def _selected_features(evaluated: Sequence[Evaluated]) -> Iterator[SelectedFeature]:
+    times_ms = evaluated[0].times_ms
+    if times_ms is not None:
+        shares = np.mean([one.selected for one in evaluated if one.selected is not None], axis=0)
+        cells = product(SITES, CHANNELS, times_ms.tolist())
+        for (site, channel, time_ms), share in zip(cells, shares.ravel().tolist(), strict=True):
+            yield SelectedFeature(site, channel, time_ms, share)
+
+
+def _notes(
+    people: Sequence[Participant], tables: TactileTables, scores: Mapping[str, Floats]
+) -> Iterator[str]:
+    for person in people:
+        yield from person.warnings
+    if left := [person.name for person in people if person.scenario.protocol.arm == "left"]:
+        yield f"channels are named as for the right arm, so they are mirrored for {listing(left)}"
+    if (pairs := tables.attention_tests[0].pairs) < MIN_PAIRS:
+        yield f"with {pairs} pairs no signed-rank test can be significant; that takes {MIN_PAIRS}"
+    if untested := [name for name in scores if all(c.score != name for c in tables.correlations)]:
+        yield f"no correlation with {listing(untested)}: it takes three people, not all alike"

@@ -1,0 +1,1 @@
+"""The tactile study's averaging decoders."""

@@ -1,0 +1,189 @@
+"""The tactile study's decoders (doi:10.3389/fnhum.2023.1096814 and doi:10.3390/s24248048).
+
+X has shape (examples, sites, channels, times), with each class in time order.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from somatwin.core.arrays import Bools, Floats, Ints
+from somatwin.core.decoding.cross_validation import FOLDS, time_ordered_folds
+from somatwin.core.decoding.estimator import StoredEstimator
+from somatwin.core.progress import Progress, in_parts, part_of, unreported
+from somatwin.paradigms.tactile.decoders.classifiers import CLASSIFIERS
+from somatwin.paradigms.tactile.decoders.splits import Classifier, Parameters, Split, make_splits
+from somatwin.paradigms.tactile.settings import ClassifierName, FinalDecision
+
+THRESHOLD_STEP_UV = 0.1
+
+
+def attention_contrast(examples_uv: Floats, labels: Ints) -> Floats:
+    """Mean |D| over example pairs, shape (times,), from examples of shape (examples, sites, times).
+
+    D is (dorsal − volar, attending dorsal) − (dorsal − volar, attending volar).
+    """
+    differences = examples_uv[:, 0] - examples_uv[:, 1]
+    first, second = (differences[labels == label] for label in np.unique(labels))
+    pairs = min(len(first), len(second))
+    return np.asarray(np.abs(first[:pairs] - second[:pairs]).mean(axis=0))
+
+
+def threshold_candidates(contrast_uv: Floats) -> Iterator[Bools]:
+    """Each distinct set of samples that a threshold keeps as it rises from 0, largest first."""
+    steps = np.floor(contrast_uv / THRESHOLD_STEP_UV + 1e-9)
+    for step in np.unique(steps):
+        yield steps >= step
+
+
+def select_forward(
+    classifier: Classifier, splits: Sequence[Split], count: int, progress: Progress = unreported
+) -> tuple[Ints, Floats]:
+    """Add the feature that scores best with those before it, `count` times; ties go to the first.
+
+    Returns the features in the order in which they were added, and the score after each.
+    """
+    chosen, left = np.empty(0, dtype=np.int64), np.arange(len(splits[0].training))
+    best_scores = []
+    for _, step_progress in in_parts(range(min(count, len(left))), progress):
+        batches = np.array_split(left, -(-len(left) // classifier.candidates_at_once))
+        scores = np.concatenate(
+            [
+                classifier.scores_adding(splits, chosen, b)
+                for b, _ in in_parts(batches, step_progress)
+            ]
+        )
+        best = int(scores.argmax())
+        chosen, left = np.append(chosen, left[best]), np.delete(left, best)
+        best_scores.append(scores[best])
+    return chosen, np.array(best_scores)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Voter:
+    """What training chose for one classifier."""
+
+    features: Bools
+    """Shape (sites, channels, times)."""
+    parameters: Parameters
+    selection_score: float
+    """It was used to choose the two above, so it overstates the accuracy."""
+
+
+class VotingDecoder(StoredEstimator):
+    """Each voter selects features at the classifier's default settings, then searches its grid."""
+
+    _SELECTION_SHARE: ClassVar[float]
+    """Roughly, of the time that training takes."""
+
+    def __init__(
+        self, classifier: ClassifierName = "svm", final_decision: FinalDecision = "best-channel"
+    ) -> None:
+        self.classifier = classifier
+        self.final_decision = final_decision
+
+    def fit(self, X: Floats, y: Ints, progress: Progress = unreported) -> Self:
+        folds = time_ordered_folds(y, min(FOLDS, *np.unique_counts(y).counts))
+        splits = make_splits(X.reshape(len(X), -1), y, folds)
+        numbers = np.arange(X[0].size).reshape(X.shape[1:])
+        voters = []
+        for pool, part in in_parts(self._pools(numbers), progress):
+            features = self._select(pool, X, y, splits, part_of(part, 0, self._SELECTION_SHARE))
+            best = self._search_grid(features, splits, part_of(part, self._SELECTION_SHARE, 1))
+            voters.append(Voter(np.isin(numbers, features), *best))
+        return self.fit_voters(X, y, voters)
+
+    def fit_voters(self, X: Floats, y: Ints, voters: Sequence[Voter]) -> Self:
+        """Fit with choices that are already made, as when a saved model is opened."""
+        classifier = CLASSIFIERS[self.classifier]
+        self.classes_ = np.unique(y)
+        self.voters_ = tuple(voters)
+        self.best_voter_ = int(np.argmax([voter.selection_score for voter in voters]))
+        self.classifiers_ = [classifier.fit(v.parameters, X[:, v.features], y) for v in voters]
+        return self
+
+    def predict(self, X: Floats) -> Ints:
+        return self.decide(self.votes(X))
+
+    def votes(self, X: Floats) -> Ints:
+        """Each voter's class, shape (examples, voters)."""
+        pairs = zip(self.voters_, self.classifiers_, strict=True)
+        return np.column_stack([fitted.predict(X[:, voter.features]) for voter, fitted in pairs])
+
+    def decide(self, votes: Ints) -> Ints:
+        """The final decision. The best voter also breaks a tied majority."""
+        best = votes[:, self.best_voter_]
+        if self.final_decision == "best-channel":
+            return best
+        outvoted = (votes == best[:, np.newaxis]).mean(axis=1) < 0.5
+        other = np.where(best == self.classes_[0], self.classes_[1], self.classes_[0])
+        return np.where(outvoted, other, best)
+
+    def _pools(self, numbers: Ints) -> list[Ints]:
+        """For each voter, the numbers of the features that it may choose from."""
+        return [numbers[:, channel] for channel in range(numbers.shape[1])]
+
+    @abstractmethod
+    def _select(
+        self, pool: Ints, X: Floats, y: Ints, splits: Sequence[Split], progress: Progress
+    ) -> Ints: ...
+
+    def _search_grid(
+        self, features: Ints, splits: Sequence[Split], progress: Progress
+    ) -> tuple[Parameters, float]:
+        classifier = CLASSIFIERS[self.classifier]
+        grid = in_parts(classifier.grid, progress)
+        scores = [classifier.score(splits, features, parameters) for parameters, _ in grid]
+        return classifier.grid[int(np.argmax(scores))], max(scores)
+
+
+class SingleChannel(VotingDecoder):
+    """One classifier for each channel, on both sites' averages."""
+
+    _SELECTION_SHARE = 0.0
+
+    def _select(
+        self, pool: Ints, X: Floats, y: Ints, splits: Sequence[Split], progress: Progress
+    ) -> Ints:
+        return pool.ravel()
+
+
+class SingleChannelSelected(VotingDecoder):
+    """As `SingleChannel`, on the samples whose attention contrast passes the best threshold."""
+
+    _SELECTION_SHARE = 0.5
+
+    def _select(
+        self, pool: Ints, X: Floats, y: Ints, splits: Sequence[Split], progress: Progress
+    ) -> Ints:
+        classifier = CLASSIFIERS[self.classifier]
+        contrast_uv = attention_contrast(X.reshape(len(X), -1)[:, pool], y)
+        sets = [pool[:, times].ravel() for times in threshold_candidates(contrast_uv)]
+        scores = [
+            classifier.score(splits, features, classifier.default)
+            for features, _ in in_parts(sets, progress)
+        ]
+        return sets[int(np.argmax(scores))]
+
+
+class Multichannel(VotingDecoder):
+    """One classifier on the best-scoring number of forward-selected samples of all channels."""
+
+    _SELECTION_SHARE = 0.99
+
+    def __init__(self, classifier: ClassifierName = "svm", max_features: int = 40) -> None:
+        super().__init__(classifier)
+        self.max_features = max_features
+
+    def _pools(self, numbers: Ints) -> list[Ints]:
+        return [numbers]
+
+    def _select(
+        self, pool: Ints, X: Floats, y: Ints, splits: Sequence[Split], progress: Progress
+    ) -> Ints:
+        classifier = CLASSIFIERS[self.classifier]
+        order, scores = select_forward(classifier, splits, self.max_features, progress)
+        return np.sort(order[: scores.argmax() + 1])

@@ -1,0 +1,1 @@
+"""A simulated person who feels pulses at two sites."""

@@ -1,0 +1,149 @@
+"""One person's recordings as one signal on the montage, and the stretches that can be trusted."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Self
+
+import numpy as np
+from scipy import signal
+from scipy.optimize import linear_sum_assignment
+
+from somatwin.analysis.epochs import bridged_columns
+from somatwin.core.arrays import Bools, Floats, Ints
+from somatwin.core.errors import InputError
+from somatwin.core.signal.filters import butterworth
+from somatwin.drivers.recordings.markers import channel_key
+from somatwin.drivers.recordings.recording import Recording
+
+SEGMENT_S = 4
+_MAX_VALUES = 50_000_000
+# A second is disturbed if a channel's RMS is this many times its median.
+_DISTURBED_RATIO = 5
+_PAUSE_IN_INTERVALS = 1.25
+ELECTRODES = ("Fp1", "C3", "Cz", "C4", "CP3", "P3", "CP4", "P4")
+"""For either arm."""
+# Costs, in the metres that positions come in.
+_UNKNOWN_PLACE = 1.0
+_REUSE = 0.1
+_OUT_OF_ORDER = 0.01
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Eeg:
+    channels: tuple[str, ...]
+    rate_hz: float
+    values_uv: Floats
+    """Shape (samples, channels), as if the files followed each other."""
+    usable: Bools
+    """For each sample."""
+
+    @property
+    def usable_s(self) -> float:
+        return int(self.usable.sum()) / self.rate_hz
+
+    def band(self, low_hz: float, high_hz: float, order: int = 2) -> Floats:
+        """Filtered without a shift in time."""
+        sections = butterworth(low_hz, high_hz, self.rate_hz, order)
+        # The default padding would turn hum at either end into a step.
+        pad = min(round(SEGMENT_S * self.rate_hz), len(self.usable) - 1)
+        return np.asarray(signal.sosfiltfilt(sections, self.values_uv, 0, "even", pad))
+
+    def minus(self, part_uv: Floats) -> Self:
+        return replace(self, values_uv=self.values_uv - part_uv)
+
+    def around(self, onsets: Ints) -> Self:
+        """Without the pauses between trains of stimuli, in which people blink and move.
+
+        Trains that are too short for a spectrum keep their pauses.
+        """
+        reach = max(self.rate_hz, float(np.median(np.diff(onsets, prepend=0))))
+        near = np.zeros_like(self.usable)
+        for onset in onsets:
+            near[onset : onset + round(_PAUSE_IN_INTERVALS * reach)] = True
+        trains = replace(self, usable=self.usable & near)
+        return trains if trains.segments() else self
+
+    def undisturbed(self) -> Self:
+        """Without the seconds in which an electrode moved or an amplifier settled."""
+        starts = np.arange(0, len(self.usable), round(self.rate_hz))
+        lengths = np.diff(starts, append=len(self.usable))
+        powers = np.add.reduceat(self.band(0.5, 40) ** 2, starts) / lengths[:, np.newaxis]
+        calm = (powers <= _DISTURBED_RATIO**2 * np.median(powers, axis=0)).all(axis=1)
+        return replace(self, usable=self.usable & np.repeat(calm, lengths))
+
+    def segments(self) -> list[slice]:
+        """The usable stretches of `SEGMENT_S`, which overlap."""
+        length = round(SEGMENT_S * self.rate_hz)
+        starts = range(0, len(self.usable) - length + 1, length // 4)
+        return [part for s in starts if self.usable[part := slice(s, s + length)].all()]
+
+
+def join(recordings: Sequence[Recording], channels: tuple[str, ...]) -> Eeg:
+    rate_hz, samples = recordings[0].rate_hz, sum(one.samples for one in recordings)
+    if samples * len(channels) > _MAX_VALUES:
+        raise InputError(
+            f"{samples / rate_hz / 60:.0f} min of {len(channels)} channels at {rate_hz:g} Hz are "
+            f"too many: the limit is {_MAX_VALUES / len(channels) / rate_hz / 60:.0f} min. Give "
+            "fewer files or --channels."
+        )
+    if samples < SEGMENT_S * rate_hz:
+        raise InputError(
+            f"{recordings[0].path}: it lasts {samples / rate_hz:.1f} s, and a spectrum needs at "
+            f"least {SEGMENT_S}. A minute or more is best."
+        )
+    files = [np.concatenate([part for _, part in one.chunks(channels)]) for one in recordings]
+    usable = np.concatenate([np.isfinite(file).all(axis=1) for file in files])
+    usable[np.cumsum([len(file) for file in files])[:-1]] = False  # no segment may span two files
+    files = [bridged_columns(file) for file in files]
+    values_uv = np.concatenate([file - np.median(file, axis=0) for file in files])
+    return Eeg(channels, rate_hz, values_uv, usable)
+
+
+def map_electrodes(channels: Sequence[str]) -> dict[str, str]:
+    """The channel of the same name, else a near one, free if it can be, else the next in order."""
+    costs = _costs(channels)
+    # Fp1 only shows blinks, so it need not have a channel to itself.
+    columns = {"Fp1": int(costs[0].argmin())}
+    uses = np.zeros(len(channels))
+    for group in (ELECTRODES[1:6], ELECTRODES[6:]):
+        rows = costs[[ELECTRODES.index(name) for name in group]]
+        # One copy of every channel for each time that it may be used.
+        choices = np.hstack([rows + _REUSE * (uses + again) for again in range(len(group))])
+        picked = linear_sum_assignment(choices)[1] % len(channels)
+        np.add.at(uses, picked, 1)
+        columns |= dict(zip(group, picked.tolist(), strict=True))
+    keys = [channel_key(name) for name in channels]
+    columns |= {name: keys.index(name.lower()) for name in ELECTRODES if name.lower() in keys}
+    return {name: channels[column] for name, column in columns.items()}
+
+
+def copies(sources: Mapping[str, str]) -> list[str]:
+    """The electrodes that share an earlier one's channel, but for Fp1, which no decoder reads."""
+    read = {name: channel for name, channel in sources.items() if name != "Fp1"}
+    return [name for n, name in enumerate(read) if read[name] in list(read.values())[:n]]
+
+
+def has_place(channel: str) -> bool:
+    return channel_key(channel) in _places_m()
+
+
+def _costs(channels: Sequence[str]) -> Floats:
+    places_m = _places_m()
+    out_of_order = np.subtract.outer(range(len(ELECTRODES)), range(len(channels))) ** 2
+    costs = _UNKNOWN_PLACE + _OUT_OF_ORDER * out_of_order / (1 + out_of_order.max())
+    wanted_m = np.array([places_m[name.lower()] for name in ELECTRODES])
+    for column, key in enumerate(map(channel_key, channels)):
+        if key in places_m:
+            costs[:, column] = np.linalg.norm(wanted_m - places_m[key], axis=1)
+    return np.asarray(costs)
+
+
+@cache
+def _places_m() -> dict[str, Floats]:
+    from mne.channels import get_builtin_montages, make_standard_montage  # slow to import
+
+    # Newer versions of MNE have another name for it.
+    montage = "colin27_1005" if "colin27_1005" in get_builtin_montages() else "standard_1005"
+    places_m = make_standard_montage(montage).get_positions()["ch_pos"]
+    return {name.lower(): place for name, place in places_m.items()}

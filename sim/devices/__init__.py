@@ -1,0 +1,1 @@
+"""The simulated amplifier and stimulator."""

@@ -1,0 +1,201 @@
+"""A simulated g.USBamp: its noise, range, filters, clock and block delivery."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import count, groupby, pairwise
+from math import inf
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from scipy import signal
+
+from somatwin.core.arrays import Floats, Ints
+from somatwin.core.seeding import random_stream
+from somatwin.core.session.messages import Samples
+from somatwin.core.signal.epochs import Montage
+from somatwin.core.signal.filters import FilterBank, butterworth
+from somatwin.core.units import NS_PER_MS, NS_PER_S, ns_from_ms, ns_from_s
+from somatwin.sim.randomness import poisson_times_s, white_noise
+from somatwin.sim.settings import AmplifierSettings, ClockStep
+
+_BATCH = 1024
+_LOW_HZ, _EEG_HIGH_HZ, _ARTIFACT_HIGH_HZ = 0.1, 100, 500
+
+
+class SampleClock:
+    """Takes sample 0 at time 0. It runs straight between steps, where it leaps or stands still."""
+
+    def __init__(
+        self, rate_hz: float, error_ppm: float = 0, steps: Sequence[ClockStep] = ()
+    ) -> None:
+        self._period_ns = NS_PER_S / (rate_hz * (1 + error_ppm / 1e6))
+        # Where each straight stretch begins, and an end for the last.
+        self._starts_ns, self._first_indexes = [0.0, inf], [0.0, inf]
+        for step in sorted(steps, key=lambda step: step.at_s):
+            at_ns, by_ns = max(ns_from_s(step.at_s), self._starts_ns[-2]), ns_from_ms(step.by_ms)
+            self._first_indexes.insert(-1, self.index_at(at_ns) + max(by_ns, 0) / self._period_ns)
+            self._starts_ns.insert(-1, at_ns + max(-by_ns, 0))
+
+    def index_at(self, time_ns: float) -> float:
+        stretch = bisect_right(self._starts_ns, time_ns) - 1
+        taken = (time_ns - self._starts_ns[stretch]) / self._period_ns
+        return min(self._first_indexes[stretch] + taken, self._first_indexes[stretch + 1])
+
+    def times_ns(self, indexes: Ints) -> Floats:
+        starts_ns, firsts = np.array(self._starts_ns), np.array(self._first_indexes)
+        stretches = np.searchsorted(firsts, indexes, side="right") - 1
+        times_ns = starts_ns[stretches] + (indexes - firsts[stretches]) * self._period_ns
+        return np.asarray(np.minimum(times_ns, starts_ns[stretches + 1]))
+
+
+def eeg_cascade(settings: AmplifierSettings) -> Floats:
+    return _cascade(settings, _EEG_HIGH_HZ, order=3)
+
+
+def passband_hz(
+    settings: AmplifierSettings, montage: Montage, channel: str
+) -> tuple[float, float | None]:
+    """A channel has no low-pass where the rate leaves no room for it."""
+    high_hz = _ARTIFACT_HIGH_HZ if channel == montage.artifact_channel else _EEG_HIGH_HZ
+    return _LOW_HZ, high_hz if high_hz < settings.rate_hz / 2 else None
+
+
+def _cascade(settings: AmplifierSettings, high_hz: float, order: int) -> Floats:
+    """The device's two band-pass filters match Butterworth designs of the orders used here."""
+    band = butterworth(_LOW_HZ, high_hz, settings.rate_hz, order)
+    if settings.notch_hz is None:
+        return band
+    edges_hz = [settings.notch_hz - 2, settings.notch_hz + 2]
+    notch = signal.butter(2, edges_hz, "bandstop", fs=settings.rate_hz, output="sos")
+    return np.vstack([band, notch])
+
+
+class FrontEnd:
+    """Turns the voltage at the electrodes into samples."""
+
+    def __init__(self, settings: AmplifierSettings, montage: Montage, seed: int) -> None:
+        self._noise_uv = settings.noise_uv
+        self._range_uv = settings.range_mv * 1000
+        self._rng = random_stream(seed, "amplifier.noise")
+        eeg, artifact = eeg_cascade(settings), _cascade(settings, _ARTIFACT_HIGH_HZ, order=4)
+        self._filter = FilterBank(
+            [artifact if name == montage.artifact_channel else eeg for name in montage.channels]
+        )
+
+    def __call__(self, voltage_uv: Floats) -> Floats:
+        """Both have shape (samples, channels); the result is float32, as from the device."""
+        noisy = white_noise(self._rng, *voltage_uv.shape)
+        _add_and_clip(noisy, self._noise_uv, voltage_uv, self._range_uv)
+        return self._filter(noisy, overwrite=True).astype(np.float32)
+
+
+@njit(cache=True, nogil=True)
+def _add_and_clip(noise: Floats, noise_uv: float, voltage_uv: Floats, range_uv: float) -> None:
+    flat_noise, flat_voltage_uv = noise.ravel(), voltage_uv.ravel()
+    for i in range(len(flat_noise)):
+        flat_noise[i] = min(max(flat_voltage_uv[i] + noise_uv * flat_noise[i], -range_uv), range_uv)
+
+
+class _Schedule(NamedTuple):
+    """Blocks that are still to come, in order."""
+
+    arrivals: list[tuple[int, int]]
+    """The index of each one's last sample, and when it reaches the host."""
+    lost: list[bool]
+
+
+class Amplifier:
+    """Makes signal only when it is collected."""
+
+    def __init__(
+        self,
+        settings: AmplifierSettings,
+        montage: Montage,
+        read_electrodes: Callable[[int], Floats],
+        seed: int,
+    ) -> None:
+        self.clock = SampleClock(settings.rate_hz, settings.clock_error_ppm, settings.clock_steps)
+        self.gaps: list[range] = []
+        """The samples so far that were lost, or are not numbers."""
+        self._settings = settings
+        self._read_electrodes = read_electrodes
+        self._front_end = FrontEnd(settings, montage, seed)
+        self._nan_rng = random_stream(seed, "amplifier.nan")
+        self._repeat_rng = random_stream(seed, "amplifier.repeats")
+        self._schedules = self._schedule(seed)
+        self._coming = next(self._schedules)
+
+    def collect(self, now_ns: int) -> Iterator[Samples]:
+        """All that has arrived by now, joined wherever no block is missing or comes again."""
+        arrived, start = self._take_arrived(now_ns), 0
+        for lost, group in groupby(arrived.lost):
+            arrivals = arrived.arrivals[start : start + len(list(group))]
+            start += len(arrivals)
+            length = len(arrivals) * self._settings.block_samples
+            first_index = arrivals[-1][0] + 1 - length
+            values_uv = self._front_end(self._read_electrodes(length))
+            if lost:
+                self.gaps.append(range(first_index, first_index + length))
+            else:
+                self._spoil(first_index, values_uv)
+                yield from self._with_repeats(first_index, values_uv, arrivals)
+
+    def _spoil(self, first_index: int, values_uv: Floats) -> None:
+        size = self._settings.block_samples
+        for block in _picked(len(values_uv) // size, self._settings.nan_block_rate, self._nan_rng):
+            index = first_index + block * size
+            values_uv[block * size :][:size, index // size % values_uv.shape[1]] = np.nan
+            self.gaps.append(range(index, index + size))
+
+    def _with_repeats(
+        self, first_index: int, values_uv: Floats, arrivals: list[tuple[int, int]]
+    ) -> Iterator[Samples]:
+        """A repeated block ends one piece, and begins the next."""
+        size = self._settings.block_samples
+        repeated = _picked(len(arrivals), self._settings.repeated_block_rate, self._repeat_rng)
+        for first, last in pairwise([0, *repeated, len(arrivals) - 1]):
+            piece_uv, own = values_uv[first * size : (last + 1) * size], arrivals[first : last + 1]
+            yield Samples(own[-1][1], first_index + first * size, piece_uv, own)
+
+    def _take_arrived(self, now_ns: int) -> _Schedule:
+        arrivals, lost = self._coming
+        while arrivals and arrivals[-1][1] <= now_ns and (more := next(self._schedules, None)):
+            arrivals += more.arrivals
+            lost += more.lost
+        arrived = bisect_right(arrivals, now_ns, key=itemgetter(1))
+        taken = _Schedule(arrivals[:arrived], lost[:arrived])
+        del arrivals[:arrived], lost[:arrived]
+        return taken
+
+    def _schedule(self, seed: int) -> Iterator[_Schedule]:
+        """Batch after batch, until the amplifier is unplugged."""
+        settings, stream = self._settings, partial(random_stream, seed)
+        jitter_rng, loss_rng = stream("amplifier.jitter"), stream("amplifier.loss")
+        unplug_ns = math.inf if settings.unplug_at_s is None else ns_from_s(settings.unplug_at_s)
+        stalls_s = poisson_times_s(settings.stalls_per_minute, stream("amplifier.stalls"))
+        stall_ns, earliest_ns = next(stalls_s, math.inf) * NS_PER_S, 0
+        for first in count(1, _BATCH):
+            last_indexes = np.arange(first, first + _BATCH) * settings.block_samples - 1
+            delays_ms = settings.delay_ms + jitter_rng.exponential(settings.jitter_ms, _BATCH)
+            due_ns = np.ceil(self.clock.times_ns(last_indexes) + delays_ms * NS_PER_MS)
+            arrivals_ns = np.maximum(due_ns, earliest_ns)
+            while (held := due_ns >= stall_ns).any():
+                stall_end_ns = round(stall_ns) + ns_from_s(settings.stall_s)
+                arrivals_ns[held] = np.maximum(arrivals_ns[held], stall_end_ns)
+                stall_ns = next(stalls_s) * NS_PER_S
+            # No block overtakes another.
+            times_ns = np.maximum.accumulate(arrivals_ns).astype(np.int64).tolist()
+            earliest_ns, plugged = times_ns[-1], bisect_left(times_ns, unplug_ns)
+            arrivals = list(zip(last_indexes.tolist(), times_ns, strict=True))
+            lost = (loss_rng.random(_BATCH) < settings.lost_block_rate).tolist()
+            yield _Schedule(arrivals[:plugged], lost[:plugged])
+            if plugged < _BATCH:
+                return
+
+
+def _picked(blocks: int, rate: float, rng: np.random.Generator) -> list[int]:
+    return list(np.flatnonzero(rng.random(blocks) < rate).tolist()) if rate else []

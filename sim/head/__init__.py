@@ -1,0 +1,1 @@
+"""Where the electrodes sit on the head."""

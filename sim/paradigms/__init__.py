@@ -1,1 +1,0 @@
-"""For each paradigm, the person who responds to its stimuli."""

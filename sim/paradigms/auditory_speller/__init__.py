@@ -1,1 +1,0 @@
-"""A person who listens to letters with closed eyes."""

@@ -1,1 +1,0 @@
-"""A person who watches a flashing matrix."""

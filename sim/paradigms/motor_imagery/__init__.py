@@ -1,1 +1,0 @@
-"""A simulated person who imagines moving a hand."""

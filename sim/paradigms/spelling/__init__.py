@@ -1,1 +1,0 @@
-"""What the matrix speller and the auditory speller share."""

@@ -1,1 +1,0 @@
-"""A simulated person who looks at flicker."""

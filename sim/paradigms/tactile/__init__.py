@@ -1,1 +1,0 @@
-"""A person who feels pulses at two sites."""
