@@ -7,7 +7,7 @@ PIP_INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 EDITABLE := --config-settings editable_mode=strict --editable
 FILES := $(sort $(shell find app core drivers paradigms scenarios sim -type f -not -path '*/__pycache__/*'))
 
-.PHONY: run quick test stress test-offline lint install clean FORCE
+.PHONY: run quick test stress validate test-offline lint install clean FORCE
 
 run: install
 	$(BIN)/somatwin run $(ARGS)
@@ -26,6 +26,9 @@ quick: lint
 
 stress: install
 	$(BIN)/somatwin stress $(ARGS)
+
+validate: install
+	$(BIN)/somatwin validate --quick $(ARGS)
 
 # LSL's own settings cannot keep every socket on loopback. A network namespace can (Linux only).
 test-offline: $(VENV)/dev.stamp install

@@ -18,8 +18,6 @@ from .hardware.rig_check.result import RigCheckResult as RigCheckResult
 from .paradigms._continuous.analysis import WindowResult as WindowResult
 from .paradigms._speller.result import SpellingResult as SpellingResult
 from .paradigms.tactile.analysis.result import TactileResult as TactileResult
-from .paradigms.tactile.twin.fitting import FitResult as FitResult
-from .paradigms.tactile.twin.fitting import fit as fit
 from .report.results import AnalysisResult as AnalysisResult
 from .report.results import Check as Check
 from .runner.replay import ReplayResult as ReplayResult
@@ -28,9 +26,13 @@ from .runner.result import RunResult as RunResult
 from .runner.run import run as run
 from .studies.exporting import ExportResult as ExportResult
 from .studies.exporting import export as export
+from .studies.simulating import SimulateResult as SimulateResult
+from .studies.simulating import simulate as simulate
 from .studies.stress.campaign import StressResult as StressResult
 from .studies.stress.campaign import stress as stress
 from .studies.sweeps.summary import SweepResult as SweepResult
 from .studies.sweeps.sweeping import sweep as sweep
+from .studies.twin.fitting import FitResult as FitResult
+from .studies.twin.fitting import fit as fit
 from .studies.validating import ValidationResult as ValidationResult
 from .studies.validating import validate as validate

@@ -5,11 +5,16 @@
 Beside it run MNE's open-loop simulation, and the least that any simulation must do.
 """
 
+import sys
 import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from multiprocessing import get_context
+from pathlib import Path
+from subprocess import DEVNULL
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import psutil
@@ -82,6 +87,30 @@ def whole_study(trials: int) -> tuple[float, float]:
     return seconds, peak / 1e6
 
 
+def wide_cap(command: str) -> tuple[float, float]:
+    """CPU seconds and peak MB of a command on 64 channels, in a process of its own."""
+    with TemporaryDirectory() as folder:
+        own = {
+            "simulate": ["--minutes", "22", "--out", Path(folder, "wide_raw.fif")],
+            "run": ["--set", "decoder.kind=none", "--set", "protocol.test.trials=0"],
+        }
+        arguments = [command, *own[command], "--set", "electrodes.cap=biosemi64"]
+        process = psutil.Popen(
+            [sys.executable, "-m", "somatwin", *arguments],
+            cwd=folder,
+            stdout=DEVNULL,
+            stderr=DEVNULL,
+        )
+        seconds = peak = 0
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                seconds, peak = sum(process.cpu_times()[:2]), max(peak, process.memory_info().rss)
+            time.sleep(0.01)
+    if process.returncode:
+        raise RuntimeError(f"somatwin {command} failed")
+    return seconds, peak / 1e6
+
+
 def main() -> None:
     seconds = closed_loop()
     contenders = {
@@ -101,6 +130,10 @@ def main() -> None:
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             cpu_s, peak_mb = pool.submit(whole_study, trials).result()
         print(f"  {trials:5} trials {cpu_s:6.2f} s {peak_mb:5.0f} MB")
+
+    print("22 minutes on 64 channels, start-up included")
+    for command in ("simulate", "run"):
+        print("  {:12} {:6.2f} s {:5.0f} MB".format(command, *wide_cap(command)))
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ SENTENCE = "PLEASE OPEN THE DOOR AND LET THE CAT IN"
 
 
 def print_sweep(name: str, key: str, values: list[object], **overrides: object) -> None:
-    result = somatwin.sweep(name, vary={key: values}, overrides=overrides, subjects=PEOPLE, jobs=1)
+    result = somatwin.sweep(name, vary={key: values}, overrides=overrides, subjects=PEOPLE)
     for number, (value, cell) in enumerate(zip(values, result.cells, strict=True)):
         runs = [run for run in result.runs if run.cell == number]
         sure = sum(run.confident_trials or 0 for run in runs)

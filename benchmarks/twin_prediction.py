@@ -1,125 +1,92 @@
-"""How like real people their twins are: the spectrum at rest, and the AUC of unseen data.
+"""Whether a twin answers "what if" as its recording does: with all channels, one, or fewer epochs.
 
     python benchmarks/twin_prediction.py [--data ../shared/data] [--seeds 10]
 
-Each twin is fitted to the first half of a recording in time, and gets that half's stimuli.
+Each twin comes from `fit --paradigm erp`, and its signal from `simulate`. Both it and the recording
+are scored by a plain LDA that took no part in the fit.
 """
 
 import argparse
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from scipy import signal
-from threadpoolctl import threadpool_limits
 
 import somatwin
-from somatwin.analysis.detection import analyze_erp
-from somatwin.analysis.epochs import collect_epochs
+from somatwin.analysis import realism
+from somatwin.analysis.classes import labelled_stimuli
 from somatwin.core.arrays import Floats
 from somatwin.drivers.reading import read_recording
-from somatwin.drivers.recordings.markers import Marker
-from somatwin.drivers.recordings.recording import Recording
-from somatwin.paradigms.tactile.twin.eeg import join
-from somatwin.paradigms.tactile.twin.goodness_of_fit import BANDS_HZ, twin_auc
-from somatwin.paradigms.tactile.twin.measuring import measure
-from somatwin.paradigms.tactile.twin.responses import Stimuli
+from somatwin.runner.parallel import run_all
 
-REST = "rest/S001R01.edf"
-ELECTRODES = ("Fp1", "C3", "Cz", "C4", "CP3", "P3")
-ERP_RECORDINGS = (
+RECORDINGS = (
     "p300-flashes/S1.mat",
     "p300-flashes/S3.mat",
-    "oddball-csv/*.csv",
     "matrix-speller/*.dat",
+    "p300-two-runs/s6.mat",
+    "p300-two-runs/s8.mat",
+    "p300-64-channels/AAS010*.mat",
+    "p300-64-channels/AAS011*.mat",
 )
+FURTHER = (
+    "p300-two-runs/s3_test.csv",
+    "oddball-csv/*.csv",
+    "oddball-days/day2/*.csv",
+    "oddball-days/day3/*.csv",
+)
+QUESTIONS = ("all channels", "one channel", "a quarter of the epochs")
 
 
-def part(recording: Recording, start: int, stop: int) -> Recording:
-    return replace(
-        recording,
-        samples=stop - start,
-        stored=lambda first, last: recording.stored(start + first, start + last),
-        markers=tuple(Marker(at - start, c) for at, c in recording.markers if start <= at < stop),
-        gaps=tuple(range(gap.start - start, gap.stop - start) for gap in recording.gaps),
-        states={name: values[start:stop] for name, values in recording.states.items()},
-    )
+def answers(files: Sequence[Path], to_uv: float = 1) -> Floats:
+    """The AUC for each of `QUESTIONS`."""
+    recordings = [read_recording(file) for file in files]
+    classes, stimuli = labelled_stimuli(recordings, None, None, [])
+    parts, labels = [], []
+    for recording, markers in zip(recordings, stimuli, strict=True):
+        values_uv = to_uv * recording.values_uv[:, recording.columns(recording.eeg_channels)]
+        onsets = np.array([marker.sample for marker in markers])
+        epochs_uv, kept = realism.calm_epochs(values_uv, recording.rate_hz, onsets)
+        parts.append(realism.lda_features(epochs_uv, recording.rate_hz))
+        labels.append(np.array([classes[marker.code] == "target" for marker in markers])[kept])
+    features, is_target = np.concatenate(parts), np.concatenate(labels)
+    whole = realism.detectability(features, is_target)
+    quarters = map(realism.lda_auc, np.array_split(features, 4), np.array_split(is_target, 4))
+    return np.array([whole.auc, whole.auc_alone, np.mean(list(quarters))])
 
 
-def halves(recordings: Sequence[Recording]) -> tuple[list[Recording], list[Recording]]:
-    first, second = [], []
-    left = sum(recording.samples for recording in recordings) // 2
-    for recording in recordings:
-        cut = min(left, recording.samples)
-        left -= cut
-        if cut > 0:
-            first.append(part(recording, 0, cut))
-        if cut < recording.samples:
-            second.append(part(recording, cut, recording.samples))
-    return first, second
-
-
-def predicted_aucs(recordings: Sequence[Recording], seeds: int) -> list[float]:
-    epochs = collect_epochs(recordings, None, None, None)
-    stimuli = Stimuli(epochs.onsets, epochs.is_target)
-    measurement = measure(join(recordings, epochs.channels), stimuli)
-    return [twin_auc(measurement, stimuli, seed) for seed in range(seeds)]
-
-
-def print_predictions(data: Path, seeds: int) -> None:
-    print("| recording | twin (SD) | second half (95 % interval) | error | first half | error |")
-    print("| --- " * 6 + "|")
-    for pattern in ERP_RECORDINGS:
-        both = halves([read_recording(path) for path in sorted(data.glob(pattern))])
-        twin = predicted_aucs(both[0], seeds)
-        first, second = (analyze_erp(collect_epochs(h, None, None, None), None)[0] for h in both)
-        low, high = second.auc_ci
-        print(
-            f"| `{pattern}` | {np.mean(twin):.3f} ({np.std(twin, ddof=1):.3f}) "
-            f"| {second.auc:.3f} ({low:.3f} to {high:.3f}) | {np.mean(twin) - second.auc:+.3f} "
-            f"| {first.auc:.3f} | {first.auc - second.auc:+.3f} |"
-        )
-
-
-def band_levels_db(recording: Recording, bands_hz: Sequence[tuple[int, int]]) -> Floats:
-    """Plain Welch over the whole signal, blinks and all; shape (bands, electrodes)."""
-    values_uv = recording.values_uv[:, recording.columns(ELECTRODES)]
-    length = round(4 * recording.rate_hz)
-    hz, density = signal.welch(values_uv, recording.rate_hz, nperseg=length, axis=0)
-    means = [density[(low <= hz) & (hz < high)].mean(axis=0) for low, high in bands_hz]
-    return np.asarray(10 * np.log10(means))
-
-
-def print_spectrum_errors(data: Path) -> None:
+def recording_and_twin(files: Sequence[Path], seeds: int) -> tuple[Floats, Floats]:
     with TemporaryDirectory() as folder:
-        scenario, run = Path(folder, "twin.yaml"), Path(folder, "run")
-        somatwin.fit(data / REST, out=scenario)
-        somatwin.run(scenario, out=run)
-        real, twin = read_recording(data / REST), read_recording(run)
-        steps_hz = [(low, low + 1) for low in range(1, 40)]
-        wide, narrow = (
-            band_levels_db(twin, bands) - band_levels_db(real, bands)
-            for bands in (BANDS_HZ, steps_hz)
-        )
-    print(f"| band | {' | '.join(ELECTRODES)} |\n" + "| --- " * (1 + len(ELECTRODES)) + "|")
-    rows = {f"{low} to {high} Hz": row for (low, high), row in zip(BANDS_HZ, wide, strict=True)}
-    rows["worst 1 Hz band"] = [max(column, key=abs) for column in narrow.T]
-    for name, row in rows.items():
-        print(f"| {name} | {' | '.join(f'{error:+.1f}' for error in row)} |")
+        fitted = somatwin.fit(files, paradigm="erp", out=Path(folder, "twin.yaml"))
+        twin, simulated = somatwin.load_scenario(fitted.path), []
+        for seed in range(seeds):
+            somatwin.simulate(twin, seed=seed, out=(file := Path(folder, f"{seed}.vhdr")))
+            simulated.append(answers([file]))
+    sizes_uv = list(somatwin.inspect(files[0]).amplitudes_uv.values())
+    to_uv = 10 / np.median(sizes_uv) if "size" in fitted.assumed else 1
+    return answers(files, to_uv), np.mean(simulated, axis=0)
+
+
+def print_table(data: Path, patterns: Sequence[str], seeds: int) -> None:
+    tasks = [partial(recording_and_twin, sorted(data.glob(one)), seeds) for one in patterns]
+    real, twin = np.swapaxes(run_all(tasks, None), 0, 1)
+    print(f"| recording | {' | '.join(QUESTIONS)} |\n" + "| --- " * (1 + len(QUESTIONS)) + "|")
+    for pattern, own, errors in zip(patterns, real, twin - real, strict=True):
+        cells = (f"{area:.3f}, {error:+.3f}" for area, error in zip(own, errors, strict=True))
+        print(f"| `{pattern}` | {' | '.join(cells)} |")
+    errors = np.abs(twin - real)
+    print(f"\nMean absolute error {errors.mean():.3f}, largest {errors.max():.3f}\n")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
     parser.add_argument("--seeds", type=int, default=10)
     arguments = parser.parse_args()
-    with threadpool_limits(1):
-        print(f"The twin of {REST} less the recording, in dB\n")
-        print_spectrum_errors(arguments.data)
-        print("\nAUC\n")
-        print_predictions(arguments.data, arguments.seeds)
+    print("The recording's AUC, and by how much the twin's mean differs\n")
+    for patterns in (RECORDINGS, FURTHER):
+        print_table(arguments.data, patterns, arguments.seeds)
 
 
 if __name__ == "__main__":

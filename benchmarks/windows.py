@@ -38,7 +38,7 @@ def decision_costs(name: str) -> None:
 
 
 def closed_loop(name: str) -> None:
-    result = somatwin.sweep(name, subjects=PEOPLE, vary={"decoder": DECODERS[name]}, jobs=1)
+    result = somatwin.sweep(name, subjects=PEOPLE, vary={"decoder": DECODERS[name]})
     for settings, cell in zip(DECODERS[name], result.cells, strict=True):
         low, high = cell.itr_wolpaw_ci
         print(

@@ -19,6 +19,7 @@ MAX_BYTES = 500_000_000
 # The comma comes last: beside another delimiter it is a decimal comma.
 _DELIMITERS = ("\t", ";", "|", ",")
 _LINES_TO_JUDGE_BY = 200
+_LONG_ROW_BYTES, _MOST_TITLE_LINES = 8192, 12
 _UNIT = re.compile(r"[(\[].*[)\]]|[mnuµμ]?[Vs]|sec|-|")
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "null"})
 
@@ -102,6 +103,22 @@ def read_table(path: Path, *, words_too: bool = False) -> Table:
     )
 
 
+def read_long_rows(path: Path, count: int) -> Floats | None:
+    """The numbers of a file that has just `count` long rows of them, or else None."""
+    try:
+        with path.open("rb") as file:
+            if len(file.read(_LONG_ROW_BYTES).splitlines()) > _MOST_TITLE_LINES:
+                return None
+        lines = read_text(path, MAX_BYTES).split("\n")
+        delimiter, width = _layout(lines, path)
+        rows = [cells for _, cells in islice(_rows(lines, delimiter), count + _MOST_TITLE_LINES)]
+    except (OSError, csv.Error):  # `read_table` will say what is wrong
+        return None
+    numbers = ([parse_number(cell) for cell in row if cell.strip()] for row in rows)
+    long = [row for row in numbers if 2 * len(row) > width and None not in row]
+    return np.array(long) if len(long) == count and len(set(map(len, long))) == 1 else None
+
+
 def _rows(lines: list[str], delimiter: str) -> Iterator[_Row]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     return ((reader.line_num, cells) for cells in reader if "".join(cells).strip())
@@ -110,7 +127,7 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[_Row]:
 def _layout(lines: list[str], path: Path) -> tuple[str, int]:
     """The delimiter, and the number of cells that most rows have."""
     sample = list(islice(filter(str.strip, lines), _LINES_TO_JUDGE_BY))
-    for delimiter in _DELIMITERS:
+    for delimiter in (one for one in _DELIMITERS if any(one in line for line in sample)):
         widths = Counter(len(cells) for _, cells in _rows(sample, delimiter))
         if widths and (width := max(widths, key=lambda n: (widths[n], n))) > 1:
             return delimiter, width

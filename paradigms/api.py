@@ -36,7 +36,9 @@ from somatwin.paradigms._continuous.settings import (
 )
 from somatwin.paradigms._continuous.task import ContinuousTask
 from somatwin.report.page import Section
-from somatwin.sim.head.scalp import POSITIONS_CM, gains_from
+from somatwin.sim.head.cap import POSITIONS_CM
+from somatwin.sim.head.head import gains_from
+from somatwin.sim.head.lead_field import Dipole
 from somatwin.sim.settings import AmplifierSettings, SubjectSettings
 from somatwin.sim.subject.evoked import (
     Component,
@@ -62,6 +64,7 @@ __all__ = [
     "ContinuousTask",
     "Cue",
     "DecoderChoice",
+    "Dipole",
     "Epochs",
     "Evidence",
     "EvokedResponses",

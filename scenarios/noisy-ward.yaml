@@ -3,7 +3,7 @@ extends: tactile-online
 subject:
   blinks_per_minute: 15
   muscle_bursts_per_minute: 5
-  background: {rms_uv: 8}
+  background: {rms_uv: 13}
   attention: {lapse_share: 0.25}
 electrodes:
   pops_per_minute: 2

@@ -1,5 +1,9 @@
 description: For tests. A minute of the tactile paradigm, with a response that is hard to miss.
-subject: {attention_gain: 8, attention: {lapse_share: 0}}
+subject:
+  attention_gain: 5
+  attention: {lapse_share: 0}
+  background: {rms_uv: 4}
+  alpha: {rms_uv: 2}
 protocol:
   interval_ms: 600
   screen: {countdown_s: 0.5, count_up_s: 0.2, prompt_s: 0.2, rest_s: 0.2}

@@ -24,10 +24,10 @@ SWEEPS: dict[str, tuple[dict[str, list[Any]], dict[str, Any]]] = {
         BOTH | {"protocol.interval_ms": [200, 300, 500, 750, 1000]},
         {"processing.allow_overlap": True},
     ),
-    "blinks": (BOTH | {"subject.blinks_per_minute": [0, 4, 10, 20]}, {}),
+    "blinks": (BOTH | {"subject.blinks_per_minute": [0, 2, 10, 20]}, {}),
     "calibration": (BOTH | {"protocol.calibration.runs": [2, 4, 8, 16]}, {}),
-    "correlation": (BOTH | {"subject.background.correlation_cm": [1, 7, 20]}, {}),
-    "slope": (BOTH | {"subject.background.exponent": [0, 1, 2]}, {}),
+    "correlation": (BOTH | {"subject.background.correlation_cm": [10, 36.5, 100]}, {}),
+    "slope": (BOTH | {"subject.background.exponent": [0.7, 1.17, 1.6]}, {}),
 }
 
 

@@ -1,4 +1,4 @@
-"""The part of fit_simulator.py that fits the responses to the component tables.
+"""The part of fit_simulator.py that fits the sources to the component tables.
 
 Simulating a cohort for every trial value would take days. But signal and noise add up, so each
 person's measured averages, less the responses that went in, are kept, and only the responses are
@@ -6,7 +6,6 @@ exchanged.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import astuple
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -14,24 +13,44 @@ from scipy.special import ndtr
 
 from somatwin.core.arrays import Floats
 from somatwin.core.seeding import random_stream
+from somatwin.core.signal.epochs import Montage
 from somatwin.paradigms.tactile import published
 from somatwin.paradigms.tactile.components import measure_peaks
-from somatwin.paradigms.tactile.subject.responses import WIDTHS_MS, Components, draw_components
 from somatwin.paradigms.tactile.subject.settings import TactileDifferences, TactileSubjectSettings
-from somatwin.paradigms.tactile.validation import Averages
+from somatwin.paradigms.tactile.subject.sources import Cohort, draw_sources
+from somatwin.paradigms.tactile.validation.people import Averages
+from somatwin.sim.head.head import Head
+from somatwin.sim.subject.responses import target_growth
 
-SPREADS = ("amplitude_uv", "latency_ms", "attention", "own_attention_uv")
+SPREADS = ("amplitude_uv", "latency_ms", "attention")
 SPREAD_KEYS = [f"subject.differences.{name}" for name in SPREADS]
+OWN_ATTENTION = "subject.differences.own_attention_uv"
 PEOPLE = published.COMPONENT_PEOPLE
+HEAD = Head(Montage(published.CHANNELS))
+START = Cohort(
+    right_cm=np.array([-2.0, -6, -4, -6, -6]),
+    front_cm=np.array([-2.0, -7, -2, -5, -5]),
+    latency_ms=np.array([80.0, 120, 140, 240, 330]),
+    ignored_uv=np.array([1.5, 1.5, -1, 1.5, 1]),
+    attention_uv=np.array([0, 0, 1, 1, 1.5]),
+    depth_cm=4,
+    other_side=0.5,
+    own_hz=9,
+    own_ignored=0.3,
+)
+START_SPREADS = dict(zip(SPREAD_KEYS, (1.3, 20.0, 0.3), strict=True))
 # Steps of this size are large enough to move a peak from one sample to another.
-CELL_STEPS = np.array([0.15, 0.15, 3.0])
+STEPS = Cohort(*np.outer([0.5, 0.5, 4, 0.2, 0.2], np.ones(5)), 0.25, 0.06, 0.4, 0.04)
 SPREAD_STEP = 0.1
-# How far a cell may stray from where the published peaks put it, in steps, at the cost of one SE.
-CELL_FREEDOM = 8
+# How far a value may stray from the start, in steps, at the cost of one SE. Five electrodes say
+# little of where a source is, and this keeps each in the cortex that is known to respond.
+FREEDOM = 5
 # The standard error of a mean difference within people, which the study does not give.
 EFFECT_SE_UV = 0.25
 EVERY_NTH_SAMPLE = 4
-MAX_EVALUATIONS = 5
+MAX_EVALUATIONS = 8
+# At 750 ms a pulse, in the study's order.
+TARGET_INTERVAL_S = 1.5
 
 MEANS, SDS = (
     np.array([published.component_table(column) for column in columns])
@@ -56,32 +75,21 @@ def published_z() -> Floats:
 PUBLISHED_Z = published_z()
 
 
-def through_published_peaks() -> Components:
-    """Components whose sum passes through the published mean peaks, although they overlap."""
-    latency_ms = MEANS[1].mean(axis=0)
-    by_channel = latency_ms.swapaxes(1, 2)
-    gaps_ms = by_channel[..., np.newaxis] - by_channel[..., np.newaxis, :]
-    overlap = np.exp(-0.5 * (gaps_ms / WIDTHS_MS) ** 2)
-    peaks_uv = MEANS[0].swapaxes(2, 3)[..., np.newaxis]
-    ignored_uv, attended_uv = np.linalg.solve(overlap, peaks_uv)[..., 0].swapaxes(2, 3)
-    return Components(ignored_uv, attended_uv - ignored_uv, latency_ms)
-
-
 def fit_responses(
     settings: dict[str, float],
-    cohort: Components,
+    cohort: Cohort,
     seeds: Sequence[int],
     measured: Sequence[Averages],
-) -> tuple[dict[str, float], Components]:
+) -> tuple[dict[str, float], Cohort]:
     """Better values than `settings` and `cohort`, with which the people were `measured`."""
     times_ms = measured[0].times_ms[::EVERY_NTH_SAMPLE]
-    start, prior = pack(settings, cohort), pack(settings, through_published_peaks())
+    start, prior = pack(settings, cohort), pack(START_SPREADS, START)
     rest_uv = np.array([one.waves_uv[..., ::EVERY_NTH_SAMPLE] for one in measured])
-    rest_uv -= responses_uv(start, seeds, times_ms)
+    rest_uv -= responses_uv(start, settings, seeds, times_ms)
 
     def residuals(values: Floats) -> Floats:
-        peaks = measure_peaks(rest_uv + responses_uv(values, seeds, times_ms), times_ms)
-        straying = (values - prior)[: -len(SPREADS)] / CELL_FREEDOM
+        peaks = measure_peaks(rest_uv + responses_uv(values, settings, seeds, times_ms), times_ms)
+        straying = (values - prior) / FREEDOM
         return np.concatenate([misfits(np.array(peaks[:2])), straying])
 
     fit = least_squares(
@@ -115,17 +123,22 @@ def expected_z(effect_size: Floats) -> Floats:
     return (positive_ranks - RANK_SUM / 2) / RANK_SD
 
 
-def responses_uv(values: Floats, seeds: Sequence[int], times_ms: Floats) -> Floats:
+def responses_uv(
+    values: Floats, settings: dict[str, float], seeds: Sequence[int], times_ms: Floats
+) -> Floats:
     """Each person's mean responses, shape (people, attention, sites, channels, times)."""
     spreads, cohort = unpack(values)
-    differences = TactileDifferences(**dict(zip(SPREADS, spreads, strict=True)))
-    subject = TactileSubjectSettings(cohort="healthy", differences=differences)
-    waves_uv = []
+    own = dict(zip(SPREADS, spreads, strict=True), own_attention_uv=settings[OWN_ATTENTION])
+    subject = TactileSubjectSettings(cohort="healthy", differences=TactileDifferences(**own))
+    attention, waves_uv = subject.attention, []
+    level, growth = 1 - attention.lapse_share, target_growth(TARGET_INTERVAL_S, attention)
     for seed in seeds:
-        person = draw_components(cohort, subject, random_stream(seed, "person.components"))
-        added_uv = (1 - subject.attention.lapse_share) * person.attention_uv
-        heights_uv = [person.ignored_uv, person.ignored_uv + added_uv]
-        waves_uv.append(np.einsum("askc,sktc->asct", heights_uv, person.shapes(times_ms)))
+        sources = draw_sources(cohort, subject, "right", random_stream(seed, "person.components"))
+        waves = sources.waves(HEAD)
+        added_uv = level * np.where(waves.is_late, growth, 1) * waves.attention_uv
+        heights_uv = np.array([waves.ignored_uv, waves.ignored_uv + added_uv])
+        courses = waves.courses.take(np.rint(times_ms).astype(int), axis=1, mode="clip")
+        waves_uv.append((heights_uv[:, :, np.newaxis] * waves.gains.T) @ courses)
     return np.array(waves_uv)
 
 
@@ -134,13 +147,15 @@ def coarse_jacobian(function: Callable[[Floats], Floats], values: Floats) -> Flo
     return np.column_stack([(function(values + s) - function(values - s)) / 2 for s in steps])
 
 
-def pack(settings: dict[str, float], cohort: Components) -> Floats:
+def pack(settings: dict[str, float], cohort: Cohort) -> Floats:
     """All parameters in one vector, each counted in its steps."""
-    cells = np.reshape(astuple(cohort), (3, -1)) / CELL_STEPS[:, np.newaxis]
-    return np.append(cells, np.log([settings[key] for key in SPREAD_KEYS]) / SPREAD_STEP)
+    spreads = np.log([settings[key] for key in SPREAD_KEYS]) / SPREAD_STEP
+    return np.append(np.hstack(cohort) / np.hstack(STEPS), spreads)
 
 
-def unpack(values: Floats) -> tuple[list[float], Components]:
-    cells = values[: -len(SPREADS)].reshape(3, -1) * CELL_STEPS[:, np.newaxis]
+def unpack(values: Floats) -> tuple[list[float], Cohort]:
+    *by_component, shared = np.split(
+        values[: -len(SPREADS)] * np.hstack(STEPS), np.cumsum([len(s) for s in STEPS if np.ndim(s)])
+    )
     spreads = np.exp(values[-len(SPREADS) :] * SPREAD_STEP).tolist()
-    return spreads, Components(*cells.reshape(3, *PUBLISHED_Z.shape))
+    return spreads, Cohort(*by_component, *shared)

@@ -8,17 +8,19 @@ Only published decoders take part, and only people whom `validate` never sees.
 
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from statistics import fmean, median
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.stats import norm
-from threadpoolctl import threadpool_limits
 
-from somatwin.paradigms._speller.validation import measure_speller
+from somatwin.paradigms._speller.validation import ByDecoder, measure_speller
 from somatwin.paradigms.auditory_speller.validation import PUBLISHED as AUDITORY_KINDS
 from somatwin.paradigms.auditory_speller.validation import PUBLISHED_AUC
 from somatwin.paradigms.matrix_speller.validation import PUBLISHED, TYPICAL
+from somatwin.runner.parallel import run_all
 from somatwin.studies.validating import FIT_SEEDS
 
 ROUNDS, PEOPLE, LETTERS = 4, 6, 20
@@ -35,13 +37,18 @@ def separation(letters_right: float) -> float:
     return float(brentq(miss, -5, 8))
 
 
+def measure_all(
+    paradigm: str, seeds: Sequence[int], kinds: Sequence[str], overrides: Mapping[str, Any]
+) -> list[ByDecoder]:
+    tasks = [partial(measure_speller, paradigm, seed, kinds, LETTERS, overrides) for seed in seeds]
+    return run_all(tasks, None)
+
+
 def matrix_factors(sizes: Sizes, seeds: Sequence[int]) -> Sizes:
     """The threshold detector sees only the P300, and the CNN sees the N2 as well."""
     kinds = {"subject.p300_uv": "threshold", "subject.n2_uv": "cnn"}
     typical = {**TYPICAL, **sizes}
-    people = [
-        measure_speller("matrix-speller", s, list(kinds.values()), LETTERS, typical) for s in seeds
-    ]
+    people = measure_all("matrix-speller", seeds, list(kinds.values()), typical)
     factors = {}
     for key, kind in kinds.items():
         right = fmean(person[kind].correct / LETTERS for person in people)
@@ -52,7 +59,7 @@ def matrix_factors(sizes: Sizes, seeds: Sequence[int]) -> Sizes:
 
 def auditory_factors(sizes: Sizes, seeds: Sequence[int]) -> Sizes:
     kinds = AUDITORY_KINDS
-    people = [measure_speller("auditory-speller", seed, kinds, LETTERS, sizes) for seed in seeds]
+    people = measure_all("auditory-speller", seeds, kinds, sizes)
     auc = median(fmean(person[kind].auc for kind in kinds) for person in people)
     print(f"  median AUC: {auc:.3f}")
     return {"subject.p300_uv": norm.ppf(fmean(PUBLISHED_AUC)) / norm.ppf(auc)}
@@ -70,12 +77,11 @@ def fit(sizes: Sizes, factors: Callable[[Sizes, Sequence[int]], Sizes]) -> Sizes
 
 
 FITS = {
-    "matrix-speller": ({"subject.p300_uv": 3.0, "subject.n2_uv": 2.0}, matrix_factors),
-    "auditory-speller": ({"subject.p300_uv": 9.0}, auditory_factors),
+    "matrix-speller": ({"subject.p300_uv": 6.0, "subject.n2_uv": 2.5}, matrix_factors),
+    "auditory-speller": ({"subject.p300_uv": 10.0}, auditory_factors),
 }
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
-        for paradigm in sys.argv[1:] or FITS:
-            print(paradigm)
-            fit(*FITS[paradigm])
+    for paradigm in sys.argv[1:] or FITS:
+        print(paradigm)
+        fit(*FITS[paradigm])

@@ -9,26 +9,29 @@ decoder plays a part, and `somatwin validate` uses other people.
 
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from statistics import fmean
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from somatwin.paradigms.motor_imagery import validation as imagery
 from somatwin.paradigms.ssvep import validation as ssvep
+from somatwin.runner.parallel import run_all
 from somatwin.studies.validating import FIT_SEEDS
 
 
 def ssvep_accuracy(amplitude_uv: float) -> float:
     overrides = {"subject.responses.amplitude_uv": amplitude_uv, "protocol.test.trials": 1}
-    people = [ssvep.measure(seed, overrides) for seed in FIT_SEEDS[: 16 * ssvep.COHORT]]
+    people = run_all(
+        [partial(ssvep.measure, seed, overrides) for seed in FIT_SEEDS[: 8 * ssvep.COHORT]], None
+    )
     kernels = ssvep.PUBLISHED_PERCENT
     return 100 * fmean(fmean(ssvep.left_out_accuracies(people, kernel)) for kernel in kernels)
 
 
 def imagery_error(depth_db: float) -> float:
     overrides = {"subject.imagery.depth_db": depth_db}
-    people = [imagery.measure(seed, overrides) for seed in FIT_SEEDS[:24]]
+    people = run_all([partial(imagery.measure, seed, overrides) for seed in FIT_SEEDS[:24]], None)
     rules = imagery.PUBLISHED_ERROR_PERCENT
     return 100 * fmean(1 - person[rule].accuracy for person in people for rule in rules)
 
@@ -43,10 +46,9 @@ def fit(key: str, values: Sequence[float], measure: Callable[[float], float], go
 
 if __name__ == "__main__":
     wanted = sys.argv[1:] or ["ssvep", "motor-imagery"]
-    with threadpool_limits(1):
-        if "ssvep" in wanted:
-            goal = fmean(ssvep.PUBLISHED_PERCENT.values())
-            fit("subject.responses.amplitude_uv", (1.8, 2.5), ssvep_accuracy, goal)
-        if "motor-imagery" in wanted:
-            goal = fmean(imagery.PUBLISHED_ERROR_PERCENT.values())
-            fit("subject.imagery.depth_db", (2, 3, 4.5), imagery_error, goal)
+    if "ssvep" in wanted:
+        goal = fmean(ssvep.PUBLISHED_PERCENT.values())
+        fit("subject.responses.amplitude_uv", (4, 6), ssvep_accuracy, goal)
+    if "motor-imagery" in wanted:
+        goal = fmean(imagery.PUBLISHED_ERROR_PERCENT.values())
+        fit("subject.imagery.depth_db", (3, 6), imagery_error, goal)

@@ -40,6 +40,7 @@ MODULES = (
 )
 RESULTS = {
     "run": somatwin.RunResult,
+    "simulate": somatwin.SimulateResult,
     "replay": somatwin.ReplayResult,
     "sweep": somatwin.SweepResult,
     "analyze --paradigm erp": somatwin.ErpResult,

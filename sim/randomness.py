@@ -19,10 +19,16 @@ def white_noise(rng: np.random.Generator, samples: int, channels: int) -> Floats
     Sixteen random bits pick one of as many normal quantiles, which is several times faster than
     `standard_normal`. That cuts the tails at 4.3 SD, but any filter restores them.
     """
+    return with_white_noise(np.zeros((samples, channels)), 1.0, np.inf, rng)
+
+
+def with_white_noise(values: Floats, size: float, limit: float, rng: np.random.Generator) -> Floats:
+    """`values` plus `white_noise` of this size, clipped at ±`limit`."""
+    samples, channels = values.shape
     draws = rng.bit_generator.random_raw((samples, -(-channels // _PER_DRAW)))
-    noise = np.empty((samples, channels))
-    _look_up(_quantiles(), np.asarray(draws).view(np.uint16), noise)
-    return noise
+    noisy = np.empty(values.shape)
+    _add_noise(_quantiles(), np.asarray(draws).view(np.uint16), values, size, limit, noisy)
+    return noisy
 
 
 @cache
@@ -31,10 +37,13 @@ def _quantiles() -> Floats:
 
 
 @njit(cache=True, nogil=True)
-def _look_up(quantiles: Floats, levels: Ints, noise: Floats) -> None:
-    for sample in range(noise.shape[0]):
-        for channel in range(noise.shape[1]):
-            noise[sample, channel] = quantiles[levels[sample, channel]]
+def _add_noise(
+    quantiles: Floats, levels: Ints, values: Floats, size: float, limit: float, noisy: Floats
+) -> None:
+    for sample in range(values.shape[0]):
+        for channel in range(values.shape[1]):
+            value = values[sample, channel] + size * quantiles[levels[sample, channel]]
+            noisy[sample, channel] = min(max(value, -limit), limit)
 
 
 def poisson_times_s(per_minute: float, rng: np.random.Generator) -> Iterator[float]:

@@ -3,32 +3,57 @@
 Sizes are those of a typical member of the cohort. Defaults are assumed unless they say otherwise.
 """
 
-from typing import Self
+import zlib
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from somatwin.core.safety import RigSpec
-from somatwin.core.settings import ConflictError, Settings
+from somatwin.core.settings import ConflictError, Settings, as_listed
+from somatwin.sim.head.cap import (
+    AVERAGE,
+    DEFAULT_REFERENCE,
+    MAX_ELECTRODES,
+    POSITIONS_CM,
+    REFERENCES,
+    Place,
+    montage_names,
+    montage_places,
+    spelled,
+)
+from somatwin.sim.measured import MeasuredSettings
 from somatwin.sim.tables import read_settings
 
 FITTED = read_settings("somatwin.sim", "fitted.csv")
-"""The defaults that scripts/fit_simulator.py found, by scenario key."""
+"""The defaults that scripts/fit_background.py measured in real EEG, by scenario key."""
 
 
 class BackgroundSettings(Settings):
     rms_uv: float = Field(FITTED["subject.background.rms_uv"], ge=0, le=1e4)
-    """In the band from 0.1 to 25 Hz. With `subject.measured`, over all its channels."""
-    exponent: float = Field(1, ge=0, le=2)
-    """Power falls as 1 / f to this power, unless `subject.measured` gives the spectrum."""
-    correlation_cm: float = Field(20, gt=0, le=1000)
-    """The distance over which the correlation between electrodes falls to 1 / e."""
+    """Measured. From 0.1 to 25 Hz, at the central and parietal electrodes against the earlobes.
+    With `subject.measured`, over all its channels."""
+    exponent: float = Field(FITTED["subject.background.exponent"], ge=0, le=2)
+    """Measured. Power falls as 1 / f to this power, unless `subject.measured` has a spectrum."""
+    correlation_cm: float = Field(FITTED["subject.background.correlation_cm"], gt=0, le=1000)
+    """Measured. Neighbours such as C3 and Cz correlate as if the correlation fell to 1 / e over
+    this distance."""
+    local_share: float = Field(FITTED["subject.background.local_share"], ge=0, le=0.9)
+    """Measured. The share of the power that arises under each electrode, and that no other sees."""
+    wander: float = Field(FITTED["subject.background.wander"], ge=0, le=2)
+    """Measured. SD of the logarithm of its size, as that changes over seconds."""
+
+    @property
+    def is_simulated(self) -> bool:
+        return True
 
 
 class AlphaSettings(Settings):
     rms_uv: float = Field(FITTED["subject.alpha.rms_uv"], ge=0, le=1e4)
-    """At the parietal electrode, or where `subject.measured.alpha_weights` is 1."""
-    frequency_hz: float = Field(10, ge=5, le=20)
-    """Centre of the peak."""
+    """Measured. At the parietal electrodes, or where `subject.measured.alpha_weights` is 1."""
+    frequency_hz: float = Field(FITTED["subject.alpha.frequency_hz"], ge=5, le=20)
+    """Measured. Centre of the peak."""
     drift: float = Field(0.25, ge=0, le=2)
     """SD of the logarithm of its size, as that wanders over minutes and so between runs."""
 
@@ -42,19 +67,41 @@ class AttentionSettings(Settings):
     """Share of the attention effect that is lost in the long run."""
     fatigue_minutes: float = Field(30, gt=0)
     """Time constant of that loss."""
+    target_growth: float = Field(0.5, ge=0, le=1)
+    """The share of the P300 that builds up with the time since the last target. That it grows is
+    from Gonsalvez and Polich (2002). By how much is assumed."""
+    target_growth_s: float = Field(3, gt=0, le=600)
+    """Time constant of that growth."""
 
 
 class DifferenceSettings(Settings):
     """Standard deviations between people. With all at 0, every seed gives the typical person."""
 
-    background: float = Field(0.2, ge=0, le=2)
-    """Of the logarithm of the background's size."""
-    alpha: float = Field(0.4, ge=0, le=2)
-    """Of the logarithm of alpha's size."""
-    alpha_hz: float = Field(0.8, ge=0, le=2)
-    """Of alpha's frequency."""
+    FOLLOWERS: ClassVar[dict[str, tuple[str, ...]]] = {"background": ("exponent", "correlation")}
+    """Where a key is 0, these are 0 unless they are given. Files of 0.1.0 do not have them."""
+
+    background: float = Field(FITTED["subject.differences.background"], ge=0, le=2)
+    """Measured. Of the logarithm of the background's size from 1 to 20 Hz."""
+    exponent: float = Field(FITTED["subject.differences.exponent"], ge=0, le=1)
+    """Measured. Of the background's exponent. It is 0 by default where `background` is."""
+    correlation: float = Field(FITTED["subject.differences.correlation"], ge=0, le=2)
+    """Measured. Of the logarithm of `background.correlation_cm`. Likewise."""
+    alpha: float = Field(FITTED["subject.differences.alpha"], ge=0, le=2)
+    """Measured. Of the logarithm of alpha's size."""
+    alpha_hz: float = Field(FITTED["subject.differences.alpha_hz"], ge=0, le=2)
+    """Measured. Of alpha's frequency."""
     blinks: float = Field(0.6, ge=0, le=2)
     """Of the logarithm of the blink rate."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _follow_zeros(cls, values: Any) -> Any:
+        if not isinstance(values, Mapping):
+            return values
+        alike = (
+            name for key, names in cls.FOLLOWERS.items() if values.get(key) == 0 for name in names
+        )
+        return dict.fromkeys(alike, 0) | dict(values)
 
 
 class SubjectSettings(Settings):
@@ -62,26 +109,40 @@ class SubjectSettings(Settings):
     """Another number gives the same person on another day: all else that is random is new."""
     attention_gain: float = Field(1, ge=0, le=1000)
     """Scales all effects of attention; with 0 there is none."""
-    blinks_per_minute: float = Field(FITTED["subject.blinks_per_minute"], ge=0, le=600)
+    blinks_per_minute: float = Field(4, ge=0, le=600)
     """Mean over the cohort."""
     blink_uv: float = Field(250, ge=0, le=1e5)
     """Typical peak at Fp1."""
     muscle_bursts_per_minute: float = Field(0.5, ge=0, le=600)
     """Bursts of 0.3 to 1.5 s."""
     muscle_uv: float = Field(50, ge=0, le=1e5)
-    """Typical RMS at the height of a burst, mostly above 20 Hz."""
+    """Typical RMS at the temple at the height of a burst, mostly above 20 Hz."""
     background: BackgroundSettings = BackgroundSettings()
     alpha: AlphaSettings = AlphaSettings()
     attention: AttentionSettings = AttentionSettings()
     differences: DifferenceSettings = DifferenceSettings()
+    measured: MeasuredSettings | None = None
+    """One person's spectrum, topographies and responses, as `somatwin fit` writes them."""
 
     @property
     def identity(self) -> str | None:
         """A name for a person whom the settings describe, where the seed does not pick one."""
-        return None
+        if self.measured is None:
+            return None
+        # Run folders hold this name, so keys that came later must not enter it.
+        described = self.measured.model_dump_json(exclude={"places", "flicker", "rhythms"})
+        return f"twin-{zlib.crc32(described.encode()):08x}"
 
 
 class ElectrodeSettings(Settings):
+    cap: tuple[str, ...] | str | None = None
+    """What is recorded: 1 to 256 names of the 10-05 system, or an MNE montage such as `biosemi64`.
+    With null, the electrodes that the protocol reads."""
+    decoded: Literal["protocol", "all"] = "protocol"
+    """What the decoder reads of `cap`: the protocol's electrodes that are in it, or all."""
+    reference: str = DEFAULT_REFERENCE
+    """`left-ear`, `right-ear`, `linked-ears`, `left-mastoid`, `right-mastoid`, `linked-mastoids`,
+    `average`, or the name of an electrode."""
     offset_mv: float = Field(10, ge=0, le=1000)
     """SD of each electrode's constant offset."""
     pops_per_minute: float = Field(0.2, ge=0, le=600)
@@ -98,6 +159,43 @@ class ElectrodeSettings(Settings):
     """Peak of the stimulus artifact on its own channel, for a 250 µs pulse."""
     artifact_on_eeg: float = Field(0.01, ge=0, le=1)
     """Its size on the EEG, as a share of that."""
+
+    @field_validator("cap")
+    @classmethod
+    def _as_spelled(cls, cap: tuple[str, ...] | str | None) -> tuple[str, ...] | str | None:
+        if not isinstance(cap, str):
+            return cap and tuple(map(spelled, cap))
+        if "," in cap or spelled(cap) in POSITIONS_CM:
+            return tuple(spelled(name.strip()) for name in cap.split(","))
+        return str(as_listed(cap, montage_names()))
+
+    @field_validator("reference")
+    @classmethod
+    def _as_listed(cls, reference: str) -> Any:
+        return as_listed(spelled(reference), [*REFERENCES, AVERAGE])
+
+    @model_validator(mode="after")
+    def _cap_can_be_worn(self) -> Self:
+        if isinstance(self.cap, str) and self.cap not in (known := montage_names()):
+            close = get_close_matches(self.cap, known, n=1)
+            raise ConflictError(
+                f"MNE has no montage {self.cap[:40]!r}",
+                fix=(f"Did you mean {close[0]}? " if close else "")
+                + "Name a montage such as biosemi64, or list electrodes as in [Fp1, C3, Cz]",
+                keys=("cap",),
+            )
+        if self.cap is not None and not 1 <= len(self.names) <= MAX_ELECTRODES:
+            raise ConflictError(
+                f"the cap has {len(self.names)} electrodes",
+                fix=f"Choose one with 1 to {MAX_ELECTRODES}",
+                keys=("cap",),
+            )
+        return self
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Those of the cap, if there is one."""
+        return tuple(montage_places(self.cap)) if isinstance(self.cap, str) else self.cap or ()
 
 
 class Latency(Settings):
@@ -129,7 +227,7 @@ class ClockStep(Settings):
 
 
 class AmplifierSettings(Settings):
-    rate_hz: int = Field(1200, ge=128, le=38_400)
+    rate_hz: int = Field(1200, ge=50, le=38_400)
     """Sampling rate."""
     block_samples: int = Field(64, ge=1, le=4096)
     """Samples in each block that reaches the host."""
@@ -162,13 +260,19 @@ class AmplifierSettings(Settings):
     """From this time on, nothing arrives."""
 
     @model_validator(mode="after")
-    def _blocks_come_often_enough(self) -> Self:
+    def _fits_rate(self) -> Self:
         if self.block_samples > self.rate_hz / 2:
             raise ConflictError(
                 f"blocks of {self.block_samples} samples at {self.rate_hz} Hz come too seldom, "
                 "as pulses cease after 1 s of silence",
                 fix=f"Set block_samples to {self.rate_hz // 2} or less",
                 keys=("block_samples", "rate_hz"),
+            )
+        if self.notch_hz and self.notch_hz + 2 >= self.rate_hz / 2:
+            raise ConflictError(
+                f"a notch at {self.notch_hz:g} Hz does not fit a rate of {self.rate_hz} Hz",
+                fix="Set notch_hz to null",
+                keys=("notch_hz", "rate_hz"),
             )
         return self
 
@@ -205,6 +309,15 @@ class WorldSettings(Settings):
     amplifier: AmplifierSettings = AmplifierSettings()
     host: HostSettings = HostSettings()
     operator: OperatorSettings = OperatorSettings()
+
+    @property
+    def places_cm(self) -> Mapping[str, Place]:
+        """Of every electrode that this head can wear."""
+        if measured := self.subject.measured:
+            pairs = zip(measured.channels, measured.places or measured.channels, strict=True)
+            return {name: POSITIONS_CM[place] for name, place in pairs}
+        cap = self.electrodes.cap
+        return POSITIONS_CM | dict(montage_places(cap)) if isinstance(cap, str) else POSITIONS_CM
 
     def rig_spec(self) -> RigSpec:
         """The little that the core is told about this world."""

@@ -23,10 +23,10 @@ _MAX_LEAD_S = 1
 # A label that is sent together with its stimulus can land a sample or two after it.
 _MAX_LAG_S = 0.01
 _BY_STATE = {"1": "target", "0": "nontarget"}
-_WITH_STIMULUS = re.compile(r"(.*)/(?:attended|ignored)", re.IGNORECASE)
+_WITH_STIMULUS = re.compile(r"(?:non)?target/(.*)|(.*)/(?:attended|ignored)", re.IGNORECASE)
 _TELLING_CODES = {
-    "target": re.compile(rf"target|.*/attended|{TARGET}", re.IGNORECASE),
-    "nontarget": re.compile(rf"non[-_ ]?target|.*/ignored|{NONTARGET}", re.IGNORECASE),
+    "target": re.compile(rf"target(/.*)?|.*/attended|{TARGET}", re.IGNORECASE),
+    "nontarget": re.compile(rf"non[-_ ]?target(/.*)?|.*/ignored|{NONTARGET}", re.IGNORECASE),
 }
 
 
@@ -59,7 +59,8 @@ def stimulus_names(recording: Recording, markers: Sequence[Marker]) -> list[str]
     codes = dict(recording.markers)
     if _marks_targets(recording) and any(codes.get(at, code) != code for at, code in markers):
         return [codes.get(marker.sample, "") for marker in markers]
-    return [found[1] if (found := _WITH_STIMULUS.fullmatch(code)) else "" for _, code in markers]
+    matches = (_WITH_STIMULUS.fullmatch(code) for _, code in markers)
+    return [found[1] or found[2] or "" if found else "" for found in matches]
 
 
 def _class_name(text: str) -> str:

@@ -8,7 +8,7 @@ import typer
 
 from somatwin.cli import rig
 from somatwin.cli.recordings import analyze, export, fit, inspect
-from somatwin.cli.sessions import console, replay, run, scenarios
+from somatwin.cli.sessions import console, replay, run, scenarios, simulate
 from somatwin.cli.studies import stress, sweep, validate
 from somatwin.core.errors import InputError, SomatwinError
 
@@ -20,6 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,  # Rich's help is slower, and shows a flag as if it took a value
 )
 app.command()(run)
+app.command()(simulate)
 app.command()(scenarios)
 app.command()(sweep)
 app.command()(validate)

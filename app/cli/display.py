@@ -18,7 +18,7 @@ from somatwin.report.formatting import Line
 if TYPE_CHECKING:
     from somatwin.report.results import Check
 _WIDTH_FOR_NOTES = 110
-_STATUS_STYLES = {"pass": "green", "fail": "bold red", "skipped": "dim"}
+_STATUS_STYLES = {"pass": "green", "fail": "bold red", "skipped": "dim", "gave-way": "yellow"}
 
 
 def console(*, stderr: bool = False) -> Console:

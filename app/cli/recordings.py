@@ -212,6 +212,12 @@ def export(
 def fit(
     files: Annotated[list[Path], typer.Argument(metavar="FILE", help="One person's recordings.")],
     out: Annotated[Path, typer.Option(metavar="SCENARIO_FILE", help="A new YAML file.")],
+    paradigm: Annotated[
+        str | None,
+        typer.Option(
+            metavar="P", help="Keep the recording's channels, rate and pace, for this one."
+        ),
+    ] = None,
     recorded_background: Annotated[
         bool,
         typer.Option(
@@ -224,6 +230,12 @@ def fit(
         typer.Option(metavar="NAME,...", help="Choose among these rather than all EEG channels."),
     ] = None,
     onset: Onset = None,
+    window: Annotated[
+        str | None,
+        typer.Option(
+            metavar="START,END", help="Of a trial of ongoing signal, in s from its event."
+        ),
+    ] = None,
     rate: Rate = None,
     unit: Unit = None,
     events: Events = None,
@@ -235,6 +247,8 @@ def fit(
     result = somatwin.fit(
         files,
         out=out,
+        paradigm=paradigm,
+        window_s=_parse_window(window) if window else None,
         recorded_background=recorded_background,
         classes=parse_classes(classes) if classes else None,
         channels=parse_names(channels) if channels else None,

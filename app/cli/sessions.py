@@ -1,4 +1,4 @@
-"""The commands for one session: `run`, `replay`, `scenarios` and `console`."""
+"""The commands for one session: `run`, `simulate`, `replay`, `scenarios` and `console`."""
 
 import json
 import os
@@ -109,6 +109,35 @@ def print_summary(result: "RunResult") -> None:
     if result.checks:
         display.console().print()
         display.print_checks("Expectations", result.checks)
+
+
+def simulate(
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A new .fif, .vhdr or .edf file.")],
+    scenario: ScenarioArgument = DEFAULT_SCENARIO,
+    minutes: Annotated[
+        float | None, typer.Option(metavar="M", help="As long as the calibration if left out.")
+    ] = None,
+    seed: Seed = 0,
+    settings: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a simulated calibration as a recording. No decoder is trained."""
+    overrides = parse_overrides(settings)
+    with display.progress_bar("Simulating") as progress:
+        result = somatwin.simulate(
+            scenario, out=out, minutes=minutes, seed=seed, overrides=overrides, progress=progress
+        )
+    display.print_warnings(result.warnings)
+    if as_json:
+        print(result.to_json())
+        return
+    targets = sum(count for text, count in result.events.items() if text.startswith("target/"))
+    lines = [
+        Line("Signal", f"{result.seconds / 60:.1f} min", f"simulated, at {result.rate_hz:g} Hz"),
+        Line("Channels", str(len(result.channels)), ", ".join(result.channels)),
+        Line("Events", str(sum(result.events.values())), f"{targets} of them targets"),
+    ]
+    display.print_figures(result.path, lines)
 
 
 def replay(

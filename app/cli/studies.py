@@ -95,6 +95,9 @@ def validate(
     full: Annotated[
         bool, typer.Option("--full", help="Add the two offline tables, which takes much longer.")
     ] = False,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Only realism, online accuracy and chance, for CI.")
+    ] = False,
     cohorts: Annotated[
         int, typer.Option(metavar="N", help="Of 11 people. With few, checks fail by chance.")
     ] = 8,
@@ -105,13 +108,20 @@ def validate(
     """Hold the simulator against the published results."""
     with display.progress_bar("Simulating cohorts") as progress:
         result = somatwin.validate(
-            paradigm=paradigm, full=full, cohorts=cohorts, jobs=jobs, out=out, progress=progress
+            paradigm=paradigm,
+            full=full,
+            quick=quick,
+            cohorts=cohorts,
+            jobs=jobs,
+            out=out,
+            progress=progress,
         )
+    display.print_warnings([result.known_misses] if result.known_misses else [])
     if as_json:
         print(result.to_json())
     else:
-        title = "Simulated people against the published results"
-        display.print_checks(title, result.checks)
+        for title, checks in result.by_basis().items():
+            display.print_checks(title, checks)
         if result.offline:
             header = (
                 "Not fitted",

@@ -4,3 +4,5 @@ DEFAULT_PARADIGM = "tactile"
 DEFAULT_SCENARIO = "tactile-online"
 DEFAULT_SHORT = "tactile-short"
 DEFAULT_ANALYSIS = "erp"
+QUIET_BACKGROUND_UV = 4.01
+"""The default of `subject.background.rms_uv` in 0.1.0, which each of its run folders holds."""

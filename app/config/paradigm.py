@@ -41,8 +41,8 @@ class Paradigm(Generic[_Own]):
         Makes the simulated person, from a scenario, the montage and a seed.
     folder
         The package with the paradigm's scenarios, as YAML files, and with any of the modules
-        `analysis`, `report`, `validation`, `view`, `export` and `steps`. Each is imported only
-        when it is needed.
+        `analysis`, `report`, `validation`, `twin`, `view`, `export` and `steps`. Each is imported
+        only when it is needed.
     texts
         By language, what the participant reads: one key that ends in `_task`, and any `options`.
 

@@ -1,23 +1,27 @@
 """A scenario: the study to run, and the simulated world to run it in."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from operator import attrgetter
 from typing import Any, ClassVar, Self
 
 import yaml
 from pydantic import Field, model_validator
 
 from somatwin.config.document import FORMAT_VERSION
+from somatwin.config.legacy import QUIET_BACKGROUND_UV
 from somatwin.core.errors import InputError
 from somatwin.core.events import Phase
 from somatwin.core.settings import ConflictError, Settings
+from somatwin.core.signal.epochs import Montage
 from somatwin.core.task.settings import Study
-from somatwin.sim.head.scalp import POSITIONS_CM
+from somatwin.sim.head.cap import AVERAGE, DEFAULT_REFERENCE, REFERENCES, stand_in
 from somatwin.sim.settings import WorldSettings
+from somatwin.sim.subject.background import correlation_limits_cm
 
 # The calibration's epochs all stay in memory. A test keeps none, and most trials end early.
 MAX_STIMULI_BEFORE_TEST, MAX_TEST_STIMULI = 1_000_000, 10_000_000
 
-
+_CAP_KEY, _REFERENCE_KEY = "electrodes.cap", "electrodes.reference"
 _SHARED_NOISE = (
     "the background is a recording, which repeats when it runs out. Trials and seeds may share "
     "noise, and then intervals are too narrow"
@@ -49,23 +53,121 @@ class Scenario(WorldSettings, Study):
     @property
     def warnings(self) -> tuple[str, ...]:
         """What any figure from this scenario must be read with."""
-        return (_SHARED_NOISE,) if self.recorded_noise else ()
+        return tuple(self._caveats())
+
+    @property
+    def montage(self) -> Montage:
+        own, electrodes = self.protocol_montage, self.electrodes
+        if electrodes.cap is None:
+            return own
+        if isinstance(cap := electrodes.cap, str) and not self._names_the_caps_own():
+            renamed = tuple(dict.fromkeys(stand_in(name, cap) for name in own.channels))
+            blink = own.blink_channel and stand_in(own.blink_channel, cap)
+            own = Montage(renamed, blink, own.artifact_channel)
+        return own.on_cap(electrodes.names, decode_all=electrodes.decoded == "all")
+
+    @property
+    def montage_key(self) -> str:
+        return self.MONTAGE_KEY if self.electrodes.cap is None else _CAP_KEY
+
+    def _asked_channels(self) -> tuple[str, ...]:
+        """`protocol.channels`, if the paradigm has that key and it is not at its default."""
+        field = type(self.protocol).model_fields.get("channels")
+        asked: tuple[str, ...] = getattr(self.protocol, "channels", ())
+        return () if field is None or asked == field.default else asked
+
+    def _names_the_caps_own(self) -> bool:
+        asked = self._asked_channels()
+        return bool(asked) and set(asked) <= set(self.electrodes.names)
+
+    def _lacking(self) -> list[str]:
+        cap, names = self.electrodes.cap, self.electrodes.names
+        if cap is None or self.electrodes.decoded == "all":
+            return []
+        asked = self._asked_channels()
+        return [n for n in asked if (stand_in(n, cap) if isinstance(cap, str) else n) not in names]
+
+    def _caveats(self) -> Iterator[str]:
+        montage, background = self.montage, self.subject.background
+        if len(montage.eeg_channels) < len(set(montage.head_channels) - {montage.blink_channel}):
+            yield (
+                f"the decoder reads {len(montage.eeg_channels)} of the cap's "
+                f"{len(montage.head_channels)} electrodes, as {self.MONTAGE_KEY} chooses. With "
+                "electrodes.decoded set to all, it reads them all"
+            )
+        if lacking := self._lacking():
+            yield f"protocol.channels names {', '.join(lacking)}, which {_CAP_KEY} lacks"
+        if self.recorded_noise:
+            yield _SHARED_NOISE
+        elif not self.subject.measured:
+            limits_cm = correlation_limits_cm(background.local_share)
+            yield from self._beyond_head("subject.background.correlation_cm", limits_cm)
+            if background.rms_uv == QUIET_BACKGROUND_UV:
+                yield (
+                    f"subject.background.rms_uv is {QUIET_BACKGROUND_UV}, the default of somatwin "
+                    "0.1.0. Real EEG has twice that, so leave the key out for truer figures"
+                )
+
+    def _beyond_head(self, key: str, limits: tuple[float, float]) -> Iterator[str]:
+        """A warning if the key asks for a spread that volume conduction cannot give."""
+        value, (low, high) = attrgetter(key)(self), limits
+        if not low <= value <= high:
+            yield (
+                f"{key} is {value:g}, but a head gives only {low:.3g} to {high:.3g}. Beyond these "
+                "the value has no further effect"
+            )
 
     @model_validator(mode="after")
     def _head_has_the_channels(self) -> Self:
-        channels, key = self.montage.channels, self.MONTAGE_KEY
+        channels, key = self.montage.head_channels, self.montage_key
         if not 0 < len(set(channels)) == len(channels):
             raise ConflictError(
                 f"the channels are [{', '.join(channels)}]",
                 fix=f"Name at least one in {key}, and each once",
                 keys=(key,),
             )
-        on_head = {*POSITIONS_CM, self.montage.artifact_channel}
-        if unknown := [name for name in channels if name not in on_head]:
+        known = self.places_cm
+        if not (unknown := [n for n in self.electrodes.names or channels if n not in known]):
+            return self
+        if measured := self.subject.measured:
             raise ConflictError(
-                f"the simulated head has no electrode {unknown[0]}",
-                fix=f"Spell {key} as in the 10-10 system, such as Cz, FC3 or POz",
-                keys=(key,),
+                f"subject.measured.channels lacks {', '.join(unknown)}",
+                fix=f"Make {_CAP_KEY} a list out of {', '.join(measured.channels)}",
+                keys=("subject.measured.channels", key),
+            )
+        raise ConflictError(
+            f"the simulated head has no electrode {unknown[0]}",
+            fix=f"Spell {key} as in the 10-05 system, such as Cz, FC3 or CCP5h",
+            keys=(key,),
+        )
+
+    @model_validator(mode="after")
+    def _cap_has_the_protocols_channels(self) -> Self:
+        """A default gives way to any cap, but a choice must have something to choose."""
+        if (lacking := self._lacking()) and len(lacking) == len(self._asked_channels()):
+            raise ConflictError(
+                f"{_CAP_KEY} has none of protocol.channels, which are {', '.join(lacking)}",
+                fix="Choose among the cap's electrodes, or set electrodes.decoded to all",
+                keys=("protocol.channels", _CAP_KEY),
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _reference_exists(self) -> Self:
+        reference, channels = self.electrodes.reference, self.montage.head_channels
+        # A twin's signal is already against the reference of its recording.
+        words = [DEFAULT_REFERENCE] if self.subject.measured else list(REFERENCES)
+        if reference not in (*words, AVERAGE, *self.places_cm):
+            raise ConflictError(
+                f"this head has no reference {reference[:40]!r}",
+                fix=f"Set {_REFERENCE_KEY} to {', '.join(words)}, {AVERAGE} or an electrode",
+                keys=(_REFERENCE_KEY,),
+            )
+        if channels == (reference,) or (reference == AVERAGE and len(channels) == 1):
+            raise ConflictError(
+                f"{channels[0]} would be its own reference, and so be flat",
+                fix=f"Choose another {_REFERENCE_KEY}, or more electrodes",
+                keys=(_REFERENCE_KEY, self.montage_key),
             )
         return self
 
@@ -86,7 +188,7 @@ class Scenario(WorldSettings, Study):
 
     def check_runnable(self, *, with_saved_model: bool = False) -> None:
         """A scenario that is only read, as a run's, needs none of these."""
-        self._check_size()
+        self.check_size()
         if self.needs_saved_model and not with_saved_model:
             raise InputError(
                 f"too few stimuli to train: {self.CALIBRATION_KEY} is 0. Raise it, or give "
@@ -95,7 +197,7 @@ class Scenario(WorldSettings, Study):
         if self.decoder.custom:
             self.decoder.custom.build()
 
-    def _check_size(self) -> None:
+    def check_size(self) -> None:
         before = sum(map(self.protocol.planned_stimuli, (Phase.PRACTICE, Phase.CALIBRATION)))
         test = self.protocol.test.trials * self.max_trial_stimuli
         if before > MAX_STIMULI_BEFORE_TEST:

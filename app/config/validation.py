@@ -83,7 +83,7 @@ def _as_dict(annotation: Any) -> Any:
 def validate(model: type[_Model], document: Document, source: str) -> _Model:
     """Keys that the document leaves out keep their defaults, at any depth."""
     defaults = {
-        name: field.default.model_dump()
+        name: _own_defaults(field.default)
         for name, field in model.model_fields.items()
         if isinstance(field.default, BaseModel)
     }
@@ -172,3 +172,12 @@ def _shown(value: Any) -> str:
     if value is None:
         return "empty"
     return str(value).lower() if isinstance(value, bool) else reprlib.repr(value)
+
+
+def _own_defaults(section: BaseModel) -> dict[str, Any]:
+    """What a default section sets, at any depth. Its class supplies the rest."""
+    written = {name: getattr(section, name) for name in section.model_dump()}
+    inner = {
+        name: _own_defaults(one) for name, one in written.items() if isinstance(one, BaseModel)
+    }
+    return section.model_dump(exclude_unset=True) | inner

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -13,6 +14,7 @@ from somatwin.core.arrays import Bools, Floats
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#6B7280"
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, "#E69F00", "#56B4E9", "black", GREY)
 HIGHLIGHT = "#F0E442"
+MOST_PANELS = 24
 PAGE_INCHES = 10.0
 _MAX_OPTIONS_IN_A_TABLE = 5
 
@@ -80,17 +82,35 @@ def confusion_map(counts: list[list[int]], names: Sequence[str]) -> Figure | Non
     return figure
 
 
+def most_telling(averages_uv: Floats) -> list[int]:
+    """The channels that get a panel, from averages of shape (classes, channels, times).
+
+    Of a wide cap, those where the classes differ most.
+    """
+    spreads_uv = averages_uv.std(axis=0).max(axis=1)
+    return sorted(np.argsort(-spreads_uv)[:MOST_PANELS].tolist())
+
+
+def say_if_fewer(figure: Figure, shown: int, channels: int) -> None:
+    if shown < channels:
+        note = f"The {shown} of {channels} channels at which the averages differ most"
+        figure.supxlabel(note, fontsize=9)
+
+
 def class_averages(
     epochs_uv: Floats, times_ms: Floats, channels: tuple[str, ...], classes: Mapping[str, Bools]
 ) -> Figure:
     """A panel for each channel, with a curve for each of the first classes that has an epoch."""
-    figure, panels = panel_grid(channels, "ms from onset", "µV", 3 if len(channels) < 7 else 4)
-    colours = (ORANGE, BLUE, *SERIES[2:])
-    for (name, members), colour in zip(classes.items(), colours, strict=False):
-        label = f"{name} ({members.sum()})".replace("$", "")
-        averages_uv = epochs_uv[members].mean(axis=0) if members.any() else ()
-        for axes, average_uv in zip(panels, averages_uv, strict=False):
-            axes.plot(times_ms, average_uv, color=colour, label=label)
+    colours = dict(zip(classes, (ORANGE, BLUE, *SERIES[2:]), strict=False))
+    averages_uv = {n: epochs_uv[classes[n]].mean(axis=0) for n in colours if classes[n].any()}
+    shown = most_telling(np.array([*averages_uv.values()] or [epochs_uv.sum(axis=0)]))
+    titles = tuple(channels[column] for column in shown)
+    figure, panels = panel_grid(titles, "ms from onset", "µV", 3 if len(shown) < 7 else 4)
+    say_if_fewer(figure, len(shown), len(channels))
+    for name, average_uv in averages_uv.items():
+        label = f"{name} ({classes[name].sum()})".replace("$", "")
+        for axes, column in zip(panels, shown, strict=True):
+            axes.plot(times_ms, average_uv[column], color=colours[name], label=label)
     for axes in panels:
         mark_origin(axes)
     add_legend(figure, panels[0])

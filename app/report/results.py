@@ -3,7 +3,7 @@
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Any, Self
@@ -55,6 +55,19 @@ class Status(StrEnum):
     PASS = "pass"
     FAIL = "fail"
     SKIPPED = "skipped"
+    GAVE_WAY = "gave-way"
+    """Only of `validate`: the simulator is known to miss this limit, for a more important one."""
+
+
+class Basis(StrEnum):
+    """What a check of the simulator can show."""
+
+    FIT = "fit"
+    """The simulator was fitted to this figure, so a pass shows only that it can reproduce it."""
+    PREDICTION = "prediction"
+    """No parameter was fitted to it."""
+    CONTROL = "control"
+    """It tests the decoders on simulated people, and not the simulator against anyone real."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +81,8 @@ class Check:
     note: str = ""
     published: float | None = None
     """What a study found, where one has such a figure."""
+    basis: Basis | None = None
+    """Only `validate` gives one."""
 
     @classmethod
     def within(
@@ -90,6 +105,18 @@ class Check:
             return cls(name, Status.FAIL, None, limit, note or "it could not be measured")
         passed = (low is None or low <= measured) and (high is None or measured <= high)
         return cls(name, Status.PASS if passed else Status.FAIL, float(measured), limit, note)
+
+    def resting_on(self, basis: Basis, published: float | None = None) -> Self:
+        published = self.published if published is None else float(published)
+        return replace(self, basis=basis, published=published)
+
+    def giving_way(self, low: float, high: float) -> Self:
+        """A known miss. It is shown as one, and fails once it no longer lies in this range."""
+        if self.status is not Status.FAIL or self.measured is None:
+            return self
+        note = "; ".join(filter(None, (self.note, f"a known miss from {low:g} to {high:g}")))
+        status = Status.GAVE_WAY if low <= self.measured <= high else Status.FAIL
+        return replace(self, status=status, note=note)
 
     @property
     def measured_text(self) -> str:

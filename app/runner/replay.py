@@ -63,7 +63,7 @@ def pooled_calibration(
         if (own.montage, own.amplifier.rate_hz, own.choices) != wanted:
             raise InputError(
                 f"{run.path.name} has other channels, options or another sampling rate than the "
-                f"rest. Leave it out, or change {scenario.MONTAGE_KEY}."
+                f"rest. Leave it out, or change {scenario.montage_key}."
             )
         whole = recorded_calibration(run, task)
         parts.append(whole.subset(np.isin(whole.blocks, blocks[number])) if blocks else whole)

@@ -95,7 +95,7 @@ def _in_words(origin: ModelOrigin, study: Study) -> dict[str, str]:
     span = f"from {first_ms:.1f} to {last_ms:.1f} ms"
     return {
         "protocol": f"the options {' '.join(origin.options)}",
-        study.MONTAGE_KEY: f"the channels {', '.join(origin.channels)}",
+        study.montage_key: f"the channels {', '.join(origin.channels)}",
         "amplifier.rate_hz": f"a rate of {origin.rate_hz:g} Hz",
         "processing.eeg_band_hz": "a band from {:g} to {:g} Hz".format(*origin.band_hz),
         study.EPOCH_KEY: f"epochs of {len(origin.times_ms)} samples {span}",

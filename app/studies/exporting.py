@@ -23,6 +23,7 @@ from somatwin.drivers.run_folder.reader import RunFolder, open_run
 from somatwin.report.results import Result
 from somatwin.runner.replay import recorded_setup, with_person
 from somatwin.sim.devices.amplifier import passband_hz
+from somatwin.sim.head.cap import DEFAULT_REFERENCE
 
 _FORMATS = ("bids", "edf", "mat", "fif")
 _ENDINGS = {"edf": (".edf",), "fif": (".fif", ".fif.gz")}
@@ -88,11 +89,11 @@ def _write(run: RunFolder, kind: str, stage: Path, subject: str, is_folder: bool
             raise InputError(f"--format mat is for the {owners} paradigm, not {paradigm.name}.")
         paradigm.part("export", "write_mat")(run, task, stage, is_folder)
         return []
-    source = Source(run, task.montage, _acquisition(run, scenario, task.montage))
+    source = Source.of_run(run, task.montage, _acquisition(run, scenario, task.montage))
     if kind == "edf":
         return write_edf(source, stage)
     if kind == "bids":
-        write_bids(source, stage, subject, paradigm.description)
+        write_bids(source, run, stage, subject, paradigm.description)
     else:
         write_fif(source, stage)
     return []
@@ -104,16 +105,23 @@ def _acquisition(run: RunFolder, scenario: Scenario, montage: Montage) -> Acquis
     on_rig = _of_rig(rig_file, montage) if rig_file.is_file() else None
     if not run.recording.simulated:
         return on_rig or Acquisition()
-    filters = on_rig.filters if on_rig else {}
-    if not (on_rig or "rig" in run.manifest):
-        amplifier = scenario.amplifier
-        for_all = {name: passband_hz(amplifier, montage, name) for name in montage.channels}
-        filters = {name: Filters(*band, amplifier.notch_hz) for name, band in for_all.items()}
+    simulated = simulated_acquisition(scenario)
+    if on_rig or "rig" in run.manifest:
+        return replace(simulated, filters=on_rig.filters if on_rig else {})
+    return simulated
+
+
+def simulated_acquisition(scenario: Scenario) -> Acquisition:
+    amplifier, montage = scenario.amplifier, scenario.montage
+    bands = {name: passband_hz(amplifier, montage, name) for name in montage.channels}
+    reference = scenario.electrodes.reference
+    if scenario.subject.measured and reference == DEFAULT_REFERENCE:
+        reference = "that of the twin's recording"
     return Acquisition(
         model="somatwin simulator",
-        reference="none (simulated)",
+        reference=f"{reference} (simulated)",
         mains_hz=scenario.electrodes.mains_hz,
-        filters=filters,
+        filters={name: Filters(*band, amplifier.notch_hz) for name, band in bands.items()},
     )
 
 

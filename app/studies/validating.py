@@ -4,29 +4,36 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 from scipy.stats import binom
 
-from somatwin.config.loading import load_scenario
-from somatwin.config.paradigm import find_paradigm, working_paradigms
+from somatwin.config.loading import list_scenarios, load_scenario
+from somatwin.config.paradigm import Paradigm, find_paradigm, paradigm_names, working_paradigms
 from somatwin.core.decoding.metrics import Score, mean_interval
 from somatwin.core.decoding.statistics import ALPHA
 from somatwin.core.errors import InputError, RunError
 from somatwin.core.progress import Progress, in_parts, unreported
 from somatwin.drivers.atomic import claim_folder
 from somatwin.report.page import Section, render
-from somatwin.report.results import Check, Result, Status, save_result
+from somatwin.report.results import Basis, Check, Result, Status, save_result
 from somatwin.runner.parallel import check_jobs, run_all
 from somatwin.runner.simulation import bare_result
 
 DEFAULT_COHORTS = 8
 MAX_COHORTS = 1000
-_PEOPLE = 5
+_PEOPLE, _QUICK_TRIALS = 5, 40
 FIT_SEEDS = range(1_000_000, 2_000_000)
 VALIDATION_SEEDS = range(2_000_000, 3_000_000)
+_TITLES = {
+    Basis.FIT: "Fits: the simulator was fitted to these figures",
+    Basis.PREDICTION: "Predictions: nothing was fitted to these",
+    Basis.CONTROL: "Controls: the decoders on simulated people",
+}
 
 
 @dataclass(frozen=True)
@@ -51,6 +58,8 @@ class ValidationRequest:
     full: bool
     jobs: int | None
     progress: Progress
+    quick: bool = False
+    """Only a module that sets `HAS_QUICK_FORM` is asked for that."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,6 +78,7 @@ class Validated:
 @dataclass(frozen=True, kw_only=True)
 class ValidationResult(Result):
     passed: bool
+    """No check failed. Some may have given way."""
     simulated: bool = True
     subjects: int
     """Where `cohorts` applies: healthy people, and as many patients."""
@@ -76,11 +86,25 @@ class ValidationResult(Result):
     offline: list[OfflineRow]
     """Only with `full`. These are reported, not checked."""
 
+    @property
+    def known_misses(self) -> str:
+        """In words, or "" if there are none."""
+        names = [check.name for check in self.checks if check.status is Status.GAVE_WAY]
+        return f"the simulator is known to miss these limits: {', '.join(names)}" if names else ""
+
+    def by_basis(self) -> dict[str, list[Check]]:
+        """The checks under their headings."""
+        groups = {
+            title: [c for c in self.checks if c.basis is basis] for basis, title in _TITLES.items()
+        }
+        return {title: checks for title, checks in groups.items() if checks}
+
 
 def validate(
     *,
     paradigm: str | None = None,
     full: bool = False,
+    quick: bool = False,
     cohorts: int = DEFAULT_COHORTS,
     jobs: int | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -91,19 +115,29 @@ def validate(
     The default paradigm takes `cohorts` times 11 healthy people and as many patients; with few,
     checks can fail by chance. `full` adds that study's two offline tables. A paradigm without a
     source is checked to be at chance when attention has no effect.
+
+    `quick` takes about a minute. It checks the default paradigm's realism and online accuracy, and
+    the other paradigms for chance.
     """
     chosen = working_paradigms() if paradigm is None else [find_paradigm(paradigm, "--paradigm")]
     if not 1 <= cohorts <= MAX_COHORTS:
         raise InputError(f"--cohorts is {cohorts}, but must be 1 to {MAX_COHORTS}.")
+    if quick and full:
+        raise InputError("--quick and --full exclude each other. Leave one out.")
     check_jobs(jobs)
     if out is not None:
         claim_folder(Path(out))
     found, checks = [], []
     for one, part in in_parts(chosen, progress):
-        measure = one.part("validation", "validate", partial(_without_effect, one.name))
-        found.append(own := measure(ValidationRequest(cohorts, full, jobs, part)))
+        measure = for_chance = partial(_without_effect, one.name)
+        if not quick or _has_quick_form(one):
+            measure = one.part("validation", "validate", for_chance)
+        found.append(own := measure(ValidationRequest(cohorts, full, jobs, part, quick)))
         prefix = f"{one.name}: " if own.prefixed else ""
-        checks += [replace(check, name=prefix + check.name) for check in own.checks]
+        checks += [
+            replace(check, name=prefix + check.name, basis=check.basis or Basis.CONTROL)
+            for check in own.checks
+        ]
     result = ValidationResult(
         passed=all(check.status is not Status.FAIL for check in checks),
         subjects=sum(own.subjects for own in found),
@@ -119,14 +153,25 @@ def validate(
     return result
 
 
+def _has_quick_form(paradigm: Paradigm[Any]) -> bool:
+    module = paradigm.has("validation") and import_module(f"{paradigm.folder}.validation")
+    return getattr(module, "HAS_QUICK_FORM", False)
+
+
 def _without_effect(paradigm: str, request: ValidationRequest) -> Validated:
-    scenario = load_scenario(paradigm, {"subject.attention_gain": 0})
+    name, overrides = paradigm, {"subject.attention_gain": 0}
+    if request.quick and (short := f"{paradigm}-short") in list_scenarios():
+        name, overrides["protocol.test.trials"] = short, _QUICK_TRIALS
+    scenario = load_scenario(name, overrides)
     tasks = [partial(bare_result, scenario, seed) for seed in VALIDATION_SEEDS[:_PEOPLE]]
     results = run_all(tasks, request.jobs, request.progress)
     if not (decided := sum(one.trials - one.undecided for one in results)):
         raise RunError(f"{paradigm}: no trial was decided. {results[0].reason}".rstrip())
     pooled = Score.of(sum(one.correct for one in results), decided)
-    return Validated([chance_check(scenario.decoder.kind, pooled, None, 1, results[0].options)])
+    checks = len(paradigm_names()) if request.quick else 1
+    return Validated(
+        [chance_check(scenario.decoder.kind, pooled, None, checks, results[0].options)]
+    )
 
 
 def lead_check(published: str, ours: Sequence[float], theirs: Sequence[float]) -> Check:

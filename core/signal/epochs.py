@@ -20,12 +20,24 @@ class Montage:
     channels: tuple[str, ...]
     blink_channel: str | None = None
     artifact_channel: str | None = None
+    decoded: tuple[str, ...] = ()
+    """If given, the other channels of EEG are only recorded."""
+
+    @property
+    def head_channels(self) -> tuple[str, ...]:
+        return tuple(name for name in self.channels if name != self.artifact_channel)
 
     @property
     def eeg_channels(self) -> tuple[str, ...]:
         """The channels that go into epochs."""
-        helpers = (self.blink_channel, self.artifact_channel)
-        return tuple(name for name in self.channels if name not in helpers)
+        return self.decoded or tuple(n for n in self.head_channels if n != self.blink_channel)
+
+    def on_cap(self, cap: tuple[str, ...], *, decode_all: bool) -> "Montage":
+        """Records the whole cap. Decodes this montage's electrodes in it, or else all of it."""
+        blink = self.blink_channel if self.blink_channel in cap and len(cap) > 1 else None
+        decoded = () if decode_all else tuple(name for name in self.eeg_channels if name in cap)
+        artifact = (self.artifact_channel,) if self.artifact_channel else ()
+        return Montage((*cap, *artifact), blink, self.artifact_channel, decoded)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -30,7 +30,7 @@ def _two_sections(x: float, z: _State, own: Floats) -> tuple[float, _State]:
 
 @njit(cache=True, nogil=True)
 def _filter_in_place(values: Floats, pairs: Ints, sections: Floats, states: Floats) -> None:
-    """Each pass takes a pair of channels through two sections.
+    """Each pass takes a pair of channels, or one channel twice, through two sections.
 
     One section must wait for its own last result, and four at once keep the processor busy.
     `sections` has shape (passes, 2, 12), and `states` (passes, 2, 4).
@@ -46,9 +46,8 @@ def _filter_in_place(values: Floats, pairs: Ints, sections: Floats, states: Floa
         zb = state[1, 0], state[1, 1], state[1, 2], state[1, 3]
         a, b = own[0], own[1]
         for row in range(len(values)):
-            y, za = _two_sections(first[row], za, a)
+            first[row], za = _two_sections(first[row], za, a)
             second[row], zb = _two_sections(second[row], zb, b)
-            first[row] = y
         state[0], state[1] = za, zb
 
 
@@ -81,16 +80,13 @@ class FilterBank:
 
     def __init__(self, cascades: Sequence[Floats], *, start_settled: bool = True) -> None:
         """With `start_settled`, the first sample counts as an offset that was always there."""
-        count = len(cascades)
-        # An odd channel out is paired with itself.
-        pairs = [(one, min(one + 1, count - 1)) for one in range(0, count, 2)]
-        depths = [-(-max(len(cascades[n]) for n in pair) // 2) for pair in pairs]
-        self._pairs = np.repeat(pairs, depths, axis=0)
-        self._steps = [step for depth in depths for step in range(depth)]
+        depths = [-(-len(cascade) // 2) for cascade in cascades]
+        depths[-1] += sum(depths) % 2
         self._cascades = [
-            np.vstack([cascade, *[_PASS_THROUGH] * (2 * depths[n // 2] - len(cascade))])
-            for n, cascade in enumerate(cascades)
+            np.vstack([cascade, *[_PASS_THROUGH] * (2 * depth - len(cascade))])
+            for cascade, depth in zip(cascades, depths, strict=True)
         ]
+        self._pairs = np.repeat(np.arange(len(cascades)), depths).reshape(-1, 2)
         self._sections = self._by_pass(self._cascades)
         self._states: Floats = np.zeros((len(self._pairs), 2, 4))
         self._unsettled = start_settled
@@ -109,7 +105,4 @@ class FilterBank:
 
     def _by_pass(self, by_channel: Sequence[Floats]) -> Floats:
         """From one (sections, n) array for each channel to shape (passes, 2, 2 n)."""
-        passes = zip(self._pairs, self._steps, strict=True)
-        return np.array(
-            [[by_channel[n][2 * k : 2 * k + 2].ravel() for n in pair] for pair, k in passes]
-        )
+        return np.concatenate(by_channel).reshape(len(self._pairs), 2, -1)

@@ -204,7 +204,18 @@ class Study(Settings):
 
     @property
     @abstractmethod
-    def montage(self) -> Montage: ...
+    def protocol_montage(self) -> Montage:
+        """The channels that the protocol asks for."""
+
+    @property
+    def montage(self) -> Montage:
+        """Those that are recorded. A scenario's cap may have others."""
+        return self.protocol_montage
+
+    @property
+    def montage_key(self) -> str:
+        """The key that has chosen them."""
+        return self.MONTAGE_KEY
 
     @property
     @abstractmethod

@@ -19,8 +19,11 @@ _NUMBER_WIDTH = 8
 _SIGNAL_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 
 
-def write_edf(source: Source, path: Path) -> list[str]:
-    """Each record lasts a second. Returns warnings."""
+def write_edf(source: Source, path: Path, *, typed_labels: bool = False) -> list[str]:
+    """Each record lasts a second. Returns warnings.
+
+    With `typed_labels`, the artifact channel's label begins with its type, as EDF+ suggests.
+    """
     channels, rate = source.recording.channels, round(source.recording.rate_hz)
     low_uv = np.array([_fitted(value, math.floor) for value in source.lowest_uv])
     high_uv = np.array([_fitted(value, math.ceil) for value in source.highest_uv])
@@ -29,8 +32,11 @@ def write_edf(source: Source, path: Path) -> list[str]:
     notes = _notes_by_record(source, rate)
     note_samples = math.ceil(max(map(len, notes)) / 2)
     signals = [
-        (name, "", "uV", _number(low), _number(high), -_DIGITAL_MAX, _DIGITAL_MAX, said, rate, "")
+        (label, "", "uV", _number(low), _number(high), -_DIGITAL_MAX, _DIGITAL_MAX, said, rate, "")
         for name, low, high in zip(channels, low_uv, high_uv, strict=True)
+        for label in [
+            f"EMG {name}" if typed_labels and name == source.montage.artifact_channel else name
+        ]
         for said in [_prefiltering(source.acquisition.filters.get(name))]
     ]
     full_range = (-_DIGITAL_MAX - 1, _DIGITAL_MAX)
@@ -83,7 +89,7 @@ def _header(source: Source, records: int, signals: list[tuple[object, ...]]) -> 
         if len(text := str(value)) > width or not text.isascii():
             raise InputError(
                 f"EDF has room for {width} ASCII characters where {text!r} belongs. "
-                "Export this run as fif or bids."
+                "Write it as FIF instead."
             )
     return "".join(str(value).ljust(width) for value, width in fields).encode()
 

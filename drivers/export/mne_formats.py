@@ -1,10 +1,10 @@
-"""FIF and BIDS. MNE writes both piece by piece, if it reads the signal from a file."""
+"""FIF, BIDS and BrainVision. MNE writes the first two piece by piece, if it reads from a file."""
 
 import csv
 import json
 import shutil
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from somatwin.drivers.atomic import hidden_name
 from somatwin.drivers.export.source import Acquisition, Filters, Source
 from somatwin.drivers.libraries import formats_library
 from somatwin.drivers.run_folder.brainvision import BrainVisionWriter
+from somatwin.drivers.run_folder.reader import RunFolder
 
 _VALUES_IN_A_BUFFER = 100_000
 _UNKNOWN = "n/a"
@@ -36,9 +37,19 @@ def write_fif(source: Source, path: Path) -> None:
         raw.save(path, buffer_size_sec=max(1, _VALUES_IN_A_BUFFER // per_second), verbose="error")
 
 
-def write_bids(source: Source, root: Path, subject: str, task: str) -> None:
+def write_brainvision(source: Source, path: Path) -> None:
+    """MNE joins a marker's type and description with a slash, which gives each text back."""
+    with closing(_with_signal(source, path, not_eeg=source.montage.artifact_channel)) as writer:
+        for start, length, text in source.annotations:
+            kind, _, description = text.partition("/") if "/" in text else ("Comment", "", text)
+            writer.mark(
+                "Bad Interval" if text.startswith("BAD_") else kind, description, start, length
+            )
+
+
+def write_bids(source: Source, run: RunFolder, root: Path, subject: str, task: str) -> None:
     """`task` describes what the person did."""
-    mne_bids, run = formats_library("mne_bids", "Writing BIDS"), source.run
+    mne_bids = formats_library("mne_bids", "Writing BIDS")
     paradigm = run.manifest["paradigm"]
     place = mne_bids.BIDSPath(
         subject=subject, task=paradigm.replace("-", ""), datatype="eeg", root=root
@@ -74,11 +85,8 @@ def _as_raw(source: Source, folder: Path) -> Iterator[Any]:
     """A `Raw` that is not loaded. Its signal stands in `folder` meanwhile."""
     recording, scratch = source.recording, folder / hidden_name()
     scratch.mkdir()
-    header, numbers, start = scratch / "signal.vhdr", _event_ids(source), 0
-    with closing(BrainVisionWriter(header, recording.channels, recording.rate_hz)) as writer:
-        for values_uv in source.pieces():
-            writer.append(start, values_uv)
-            start += len(values_uv)
+    header, numbers = scratch / "signal.vhdr", _event_ids(source)
+    with closing(_with_signal(source, header)) as writer:
         for note in source.annotations:
             writer.mark("Stimulus", f"S{numbers[note.text]:3d}", note.start, max(1, note.length))
     raw = mne.io.read_raw_brainvision(header, eog=(), misc=[], verbose="error")
@@ -92,6 +100,19 @@ def _as_raw(source: Source, folder: Path) -> Iterator[Any]:
     seconds = np.divide([starts, lengths], recording.rate_hz)
     yield raw.set_annotations(mne.Annotations(*seconds, texts), verbose="error")
     shutil.rmtree(scratch)
+
+
+def _with_signal(source: Source, header: Path, not_eeg: str | None = None) -> BrainVisionWriter:
+    """Still open, for the markers."""
+    recording, start = source.recording, 0
+    with ExitStack() as stack:
+        writer = BrainVisionWriter(header, recording.channels, recording.rate_hz, not_eeg)
+        stack.enter_context(closing(writer))
+        for values_uv in source.pieces():
+            writer.append(start, values_uv)
+            start += len(values_uv)
+        stack.pop_all()
+    return writer
 
 
 def _event_ids(source: Source) -> dict[str, int]:

@@ -1,15 +1,16 @@
-"""What BIDS, EDF+ and FIF all hold of a run: its signal, its annotations and its amplifier."""
+"""What BIDS, EDF+ and FIF all hold: a signal, its annotations and its amplifier."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from somatwin.core.arrays import Floats
 from somatwin.core.signal.epochs import Montage
 from somatwin.drivers.recordings.markers import LOST_SAMPLES, PERSON, SIMULATED
+from somatwin.drivers.recordings.recording import Recording
 from somatwin.drivers.run_folder.reader import RunFolder, code_of
 
 _VALUES_IN_A_PIECE = 1_000_000
@@ -45,21 +46,32 @@ class Annotation(NamedTuple):
 class Source:
     """Reads the signal once, for its range and its holes, and then again for each `pieces`."""
 
-    def __init__(self, run: RunFolder, montage: Montage, acquisition: Acquisition) -> None:
-        self.run, self.montage, self.acquisition = run, montage, acquisition
-        self.recording = recording = run.recording
-        kind = "Simulated" if recording.simulated else "Recorded"
-        self.origin = f"{kind} EEG from a somatwin run (seed {run.manifest['seed']})"
+    def __init__(
+        self,
+        recording: Recording,
+        montage: Montage,
+        acquisition: Acquisition,
+        origin: str,
+        events: Iterable[Annotation],
+    ) -> None:
+        self.recording, self.montage, self.acquisition = recording, montage, acquisition
+        self.origin = origin
         self.lowest_uv = np.full(len(recording.channels), np.inf)
         self.highest_uv = -self.lowest_uv
         holes: list[range] = []
         for values_uv in self._held(holes):
             self.lowest_uv = np.minimum(self.lowest_uv, values_uv.min(axis=0))
             self.highest_uv = np.maximum(self.highest_uv, values_uv.max(axis=0))
-        lost = (
+        lost = {
             Annotation(g.start, len(g), f"BAD_{LOST_SAMPLES}") for g in (*recording.gaps, *holes)
-        )
-        self.annotations = sorted((*_stimuli(run), *lost), key=lambda note: note[:2])
+        }
+        self.annotations = sorted((*_labels(recording), *events, *lost), key=lambda note: note[:2])
+
+    @classmethod
+    def of_run(cls, run: RunFolder, montage: Montage, acquisition: Acquisition) -> Self:
+        kind = "Simulated" if run.recording.simulated else "Recorded"
+        origin = f"{kind} EEG from a somatwin run (seed {run.manifest['seed']})"
+        return cls(run.recording, montage, acquisition, origin, _stimuli(run))
 
     def pieces(self) -> Iterator[Floats]:
         """Shape (samples, channels), all finite. Each but the last is whole seconds long."""
@@ -84,12 +96,15 @@ class Source:
             yield values_uv
 
 
+def _labels(recording: Recording) -> Iterator[Annotation]:
+    if recording.simulated:
+        yield Annotation(0, 0, SIMULATED)  # the one place that every format has, and viewers show
+    if recording.person:
+        yield Annotation(0, 0, PERSON + recording.person)
+
+
 def _stimuli(run: RunFolder) -> Iterator[Annotation]:
     last = run.recording.samples - 1
-    if run.recording.simulated:
-        yield Annotation(0, 0, SIMULATED)  # the one place that every format has, and viewers show
-    if run.recording.person:
-        yield Annotation(0, 0, PERSON + run.recording.person)
     for phase, group in groupby(run.outcomes, key=lambda outcome: outcome.stimulus.phase):
         for position, outcome in enumerate(group):
             commanded = min(max(0, round(outcome.stimulus.commanded_index)), last)

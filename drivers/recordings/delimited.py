@@ -15,8 +15,9 @@ from somatwin.drivers.recordings.markers import (
     plain,
     position_of,
 )
+from somatwin.drivers.recordings.p300_layouts import GUGER_ROWS, from_guger_runs, is_guger_run
 from somatwin.drivers.recordings.recording import MAX_RATE_HZ, ReadOptions, Recording, in_memory
-from somatwin.drivers.table import MAX_BYTES, Table, parse_number, read_table
+from somatwin.drivers.table import MAX_BYTES, Table, parse_number, read_long_rows, read_table
 from somatwin.drivers.units import microvolts_in
 
 _TIME = re.compile(r"(t|time|time.?stamp)s?([ _]*[(\[]?(s|sec|seconds|ms)[)\]]?)?", re.IGNORECASE)
@@ -42,6 +43,8 @@ def read_delimited(path: Path, options: ReadOptions) -> Recording:
             f"{path}: a table may have at most {MAX_BYTES / 1e6:g} MB. Save the recording as EDF, "
             "BrainVision or FIF, which can have any length."
         )
+    if (rows := read_long_rows(path, GUGER_ROWS)) is not None and is_guger_run(rows):
+        return from_guger_runs(path, [rows], "CSV", options)
     table = read_table(path)
     times, counters = _columns_like(_TIME, table), _columns_like(_COUNTER, table)
     events = _columns_like(_EVENTS, table)

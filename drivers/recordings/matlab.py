@@ -1,4 +1,4 @@
-"""MAT files, v5 and v7.3: g.tec's `fs`, `y` in µV and `trig`, or the tactile study's fields."""
+"""MAT files, v5 and v7.3: g.tec's `fs`, `y` in µV and `trig`, and other known layouts."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ from somatwin.core.errors import InputError
 from somatwin.drivers.libraries import formats_library, reading
 from somatwin.drivers.recordings.markers import markers_from_trigger, numbered_channels
 from somatwin.drivers.recordings.mat_layout import Variables, check_layout
+from somatwin.drivers.recordings.p300_layouts import from_guger_runs, from_wadsworth, guger_runs
 from somatwin.drivers.recordings.recording import ReadOptions, Recording
 from somatwin.drivers.recordings.tactile_mat import from_tactile_fields
 
@@ -41,6 +42,10 @@ def read_mat(path: Path, options: ReadOptions) -> Recording:
     if "blockData" in values:
         options.refuse_choices(path)
         return from_tactile_fields(variables, options.rate_hz)
+    if {"signal", "StimulusCode"} <= values.keys():
+        return from_wadsworth(variables, options)
+    if runs := guger_runs(variables):
+        return from_guger_runs(path, runs, "MAT", options)
     if y is None:
         matrix = np.atleast_2d(variables.numbers("y", _EXPECTED))
         y = _Matrix(matrix.shape, matrix.__getitem__)

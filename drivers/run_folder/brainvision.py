@@ -5,7 +5,7 @@ MNE and pybv write a recording in one piece at its end, which would not survive 
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +21,10 @@ _FILL_AT_ONCE = 65_536
 class BrainVisionWriter:
     """Sample `i` of the amplifier is sample `i` of the file, so lost ones are filled in."""
 
-    def __init__(self, header_path: Path, channels: Sequence[str], rate_hz: float) -> None:
+    def __init__(
+        self, header_path: Path, channels: Sequence[str], rate_hz: float, not_eeg: str | None = None
+    ) -> None:
+        """The format has no channel types, so `not_eeg` gets a unit that is no voltage."""
         data_path, marker_path = header_path.with_suffix(".eeg"), header_path.with_suffix(".vmrk")
         self._data = data_path.open("xb")
         self._markers = marker_path.open("x", encoding="utf-8")
@@ -32,7 +35,8 @@ class BrainVisionWriter:
         self._marker_count = self._written = 0
         self._last_sample: Floats = np.zeros(len(channels), _SAMPLE_TYPE)
         self.mark("New Segment", "", 0)
-        write_atomically(header_path, _header(data_path.name, marker_path.name, channels, rate_hz))
+        units = {name: "ARU" if name == not_eeg else "µV" for name in channels}
+        write_atomically(header_path, _header(data_path.name, marker_path.name, units, rate_hz))
 
     def append(self, first_index: int, values_uv: Floats) -> None:
         """Write samples, shape (samples, channels), leaving out any that are already there."""
@@ -87,7 +91,7 @@ class BrainVisionSignal:
         return np.fromfile(self._path, self._sample_type, stop - start, offset=offset)
 
 
-def _header(data_name: str, marker_name: str, channels: Sequence[str], rate_hz: float) -> str:
+def _header(data_name: str, marker_name: str, units: Mapping[str, str], rate_hz: float) -> str:
     lines = [
         "Brain Vision Data Exchange Header File Version 1.0",
         "",
@@ -97,14 +101,14 @@ def _header(data_name: str, marker_name: str, channels: Sequence[str], rate_hz: 
         f"MarkerFile={marker_name}",
         "DataFormat=BINARY",
         "DataOrientation=MULTIPLEXED",
-        f"NumberOfChannels={len(channels)}",
+        f"NumberOfChannels={len(units)}",
         f"SamplingInterval={1e6 / rate_hz!r}",
         "",
         "[Binary Infos]",
         "BinaryFormat=IEEE_FLOAT_32",
         "",
         "[Channel Infos]",
-        *(f"Ch{number}={_escaped(name)},,1,µV" for number, name in enumerate(channels, start=1)),
+        *(f"Ch{n}={_escaped(name)},,1,{units[name]}" for n, name in enumerate(units, start=1)),
     ]
     return "\n".join(lines) + "\n"
 

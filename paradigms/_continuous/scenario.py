@@ -15,7 +15,7 @@ class ContinuousScenario(ContinuousStudy, Scenario):
     @model_validator(mode="after")
     def _rate_fits_decoder(self) -> Self:
         if (
-            rate_hz := self.frame(self.protocol.channels, self.amplifier.rate_hz).rate_hz
+            rate_hz := self.frame(self.montage.eeg_channels, self.amplifier.rate_hz).rate_hz
         ) < self.least_rate_hz:
             raise ConflictError(
                 f"epochs come at {rate_hz:g} Hz, but the decoders need {self.least_rate_hz:g} Hz",

@@ -156,7 +156,7 @@ class ContinuousStudy(Study):
         return Choices(protocol.options, names, ((),) * len(names))
 
     @property
-    def montage(self) -> Montage:
+    def protocol_montage(self) -> Montage:
         return Montage(self.protocol.channels)
 
     @property

@@ -35,7 +35,7 @@ class ContinuousTask(Task):
     ) -> None:
         super().__init__(study, rig, seed, progress)
         self.protocol = study.protocol
-        self.frame = study.frame(study.protocol.channels, rig.rate_hz)
+        self.frame = study.frame(self.montage.eeg_channels, rig.rate_hz)
 
     def make_decoder(self, frame: Frame) -> WindowDecoder:
         """One that is not yet trained, for this session's trials or for a recording's."""

@@ -19,7 +19,13 @@ from somatwin.core.decoding.cross_validation import FOLDS, crossed, evened, requ
 from somatwin.core.errors import InputError, TrainingError
 from somatwin.core.events import BlockEnd, Phase, Rejection
 from somatwin.core.signal.settings import Processing, Window
-from somatwin.drivers.recordings.markers import Marker, canonical_code, channel_key, listing
+from somatwin.drivers.recordings.markers import (
+    Marker,
+    canonical_code,
+    channel_key,
+    listing,
+    natural_key,
+)
 from somatwin.drivers.recordings.recording import Recording
 from somatwin.drivers.run_folder.reader import open_run
 from somatwin.paradigms._continuous.decoders import WholeTrials
@@ -79,6 +85,13 @@ def named_events(
         for recording in recordings
     ]
     return Events(options, starts, window_s)
+
+
+def simulated_classes(recordings: Sequence[Recording]) -> dict[str, str]:
+    """Those of the trials that `somatwin simulate` annotated."""
+    codes = {marker.code for recording in recordings for marker in recording.markers}
+    trials = sorted((code for code in codes if code.startswith("target/")), key=natural_key)
+    return {code: code.removeprefix("target/") for code in trials}
 
 
 def run_events(
@@ -169,7 +182,7 @@ def read_participant(
     """No trial is rejected for its size; only those with missing samples are left out."""
     warnings = [warning for recording in recordings for warning in recording.warnings]
     rate_hz, (start_s, end_s) = common_rate_hz(recordings), events.window_s
-    _check_window(recordings, events)
+    check_window(recordings, events)
     usable = usable_channels(recordings, chosen, warnings)
     names = usable if chosen else area.choose(usable)
     if len(names) < len(usable):
@@ -234,7 +247,7 @@ def _processing(study: ContinuousStudy, frame: Frame, length_s: float) -> Proces
     return study.processing.model_copy(update={"epoch_ms": epoch_ms, "reject": None})
 
 
-def _check_window(recordings: Sequence[Recording], events: Events) -> None:
+def check_window(recordings: Sequence[Recording], events: Events) -> None:
     start_s, end_s = events.window_s
     if not (MIN_WINDOW_S <= end_s - start_s <= _MAX_WINDOW_S and abs(start_s) <= _MAX_REACH_S):
         raise InputError(

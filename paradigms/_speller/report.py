@@ -28,7 +28,7 @@ from somatwin.paradigms._speller.result import (
 from somatwin.paradigms._speller.task import SpellingTask, chance_level
 from somatwin.report import canvas
 from somatwin.report.page import Section, summary_page
-from somatwin.sim.head.scalp import POSITIONS_CM
+from somatwin.sim.head.cap import POSITIONS_CM
 
 # Each fold is one more training, which a report should not keep anyone waiting for.
 _REPORT_FOLDS = 2

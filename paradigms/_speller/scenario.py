@@ -56,7 +56,7 @@ class SpellingScenario(SpellingStudy, Scenario):
         epochs = planned.letters * planned.repetitions * len(self.protocol.choices.stimuli)
         rate_hz = min(self.processing.epoch_rate_hz, self.amplifier.rate_hz)
         size = (
-            8 * epochs * len(self.protocol.electrodes) * (epoch.end - epoch.start) * rate_hz / 1e3
+            8 * epochs * len(self.montage.eeg_channels) * (epoch.end - epoch.start) * rate_hz / 1e3
         )
         if size > _MAX_CALIBRATION_BYTES:
             raise ConflictError(

@@ -1,5 +1,6 @@
 """The settings that both spellers have."""
 
+import math
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Sequence
@@ -117,7 +118,7 @@ class SpellingStudy(Study):
         return self.protocol.choices
 
     @property
-    def montage(self) -> Montage:
+    def protocol_montage(self) -> Montage:
         return Montage(self.protocol.electrodes)
 
     @property
@@ -180,6 +181,14 @@ class SpellingStudy(Study):
                 fix="Name a text in the speller's alphabet",
                 keys=("decoder.prior",),
             )
+
+
+def letters_for(stimuli: int, blocks: int, in_a_round: int, usual: Letters) -> dict[str, int]:
+    """A calibration like a recording's: a letter for each of its blocks, if it has enough."""
+    rounds = stimuli / in_a_round
+    letters = blocks if blocks >= MIN_LETTERS else round(rounds / usual.repetitions)
+    letters = min(max(letters, MIN_LETTERS, math.ceil(rounds / 100)), 1000)
+    return {"letters": letters, "repetitions": max(1, round(rounds / letters))}
 
 
 def check_symbols(symbols: Sequence[str], key: str) -> None:

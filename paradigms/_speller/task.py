@@ -27,7 +27,7 @@ class SpellingTask(Task):
         self, study: SpellingStudy, rig: RigSpec, seed: int, progress: Progress = unreported
     ) -> None:
         super().__init__(study, rig, seed, progress)
-        self.decoding = self.DECODING(study.decoder, self.choices, self.montage.channels)
+        self.decoding = self.DECODING(study.decoder, self.choices, self.montage.eeg_channels)
 
     def blocks(self, phase: Phase, decided: Decided = ()) -> Iterator[BlockPlan]:
         protocol = self.study.protocol

@@ -1,7 +1,6 @@
 """Measuring simulated spellers, and the checks that both have."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 from statistics import fmean
@@ -22,7 +21,7 @@ from somatwin.paradigms._speller.decoders import SpellerModel
 from somatwin.paradigms._speller.language import count_trigrams
 from somatwin.paradigms._speller.result import spell
 from somatwin.paradigms._speller.scenario import SpellingScenario
-from somatwin.report.results import Check, Status
+from somatwin.report.results import Basis, Check, Status
 from somatwin.runner.parallel import run_all
 from somatwin.runner.result import RunResult
 from somatwin.runner.simulation import bare_result, simulated_calibration, simulation
@@ -88,12 +87,16 @@ def _run_without_effect(paradigm: str, seed: int, kind: str, short: Mapping[str,
 
 
 def letters_check(
-    kind: str, people: Sequence[ByDecoder], published: tuple[float, float], note: str
+    kind: str, people: Sequence[ByDecoder], published: tuple[float, float], fitted: str = ""
 ) -> Check:
-    """The source's range, widened by what this few letters can stray from it by luck."""
+    """The source's range, widened by what this few letters can stray from it by luck.
+
+    `fitted` is the key that was fitted to it, if one was.
+    """
+    basis = Basis.FIT if fitted else Basis.PREDICTION
     own = [person[kind] for person in people if kind in person]
     if not own:
-        return _skipped(f"{kind} letters right")
+        return _skipped(f"{kind} letters right").resting_on(basis)
     trials = sum(one.trials for one in own)
     low, high = binom.ppf([ALPHA / 2, 1 - ALPHA / 2], trials, published) / trials
     span = "{:.0f} to {:.0f} %".format(*np.multiply(100, published))
@@ -103,9 +106,10 @@ def letters_check(
         low=np.floor(1000 * low) / 10,
         high=np.ceil(1000 * high) / 10,
         unit="%",
-        note=f"source {span}; {trials} letters in {len(own)} sessions; {note}",
+        note=f"source {span}; {trials} letters in {len(own)} sessions"
+        + (f"; {fitted}" if fitted else ""),
     )
-    return replace(check, published=100 * fmean(published))
+    return check.resting_on(basis, 100 * fmean(published))
 
 
 def ahead_of(kind: str, people: Sequence[ByDecoder]) -> Check:

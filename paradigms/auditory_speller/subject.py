@@ -20,11 +20,11 @@ class AuditorySubjectSettings(EvokedSubjectSettings):
     blinks_per_minute: float = Field(0.5, ge=0, le=600)
     """Few, as the eyes are closed."""
     blink_uv: float = Field(80, ge=0, le=1e5)
-    """Typical peak at the foremost electrode."""
-    alpha: AlphaSettings = AlphaSettings(rms_uv=8)
+    """Typical peak at Fp1."""
+    alpha: AlphaSettings = AlphaSettings(rms_uv=10)
     differences: EvokedDifferences = EvokedDifferences(attention=0.4)
     responses: EvokedResponses = EvokedResponses(recovery_ms=2000)
-    p300_uv: float = Field(10.29, ge=0, le=1000)
+    p300_uv: float = Field(31.15, ge=0, le=1000)
     """The P300's peak, at Pz. The N2 is half as large. Fitted by scripts/fit_spellers.py."""
 
 

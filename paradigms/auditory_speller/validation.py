@@ -1,7 +1,6 @@
 """The auditory speller against the people of Markovinović (2023)."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from statistics import fmean, median
 
@@ -15,7 +14,7 @@ from somatwin.paradigms._speller.validation import (
     measure_speller,
     usable,
 )
-from somatwin.report.results import Check
+from somatwin.report.results import Basis, Check
 from somatwin.runner.parallel import run_all
 from somatwin.studies.validating import VALIDATION_SEEDS, Validated, ValidationRequest
 
@@ -41,7 +40,7 @@ def validate(request: ValidationRequest) -> Validated:
     return Validated(
         [
             *(_auc_check(kind, people) for kind in PUBLISHED if kind in kinds),
-            *(letters_check(k, people, _PUBLISHED_LETTERS, "not fitted") for k in PUBLISHED),
+            *(letters_check(k, people, _PUBLISHED_LETTERS) for k in PUBLISHED),
             *(ahead_of(kind, people) for kind in PUBLISHED),
             *chance_checks(_PARADIGM, kinds, _SHORT, jobs, part_of(progress, 0.85, 1)),
         ]
@@ -50,9 +49,6 @@ def validate(request: ValidationRequest) -> Validated:
 
 def _auc_check(kind: str, people: Sequence[ByDecoder]) -> Check:
     aucs, (low, high) = [person[kind].auc for person in people], PUBLISHED_AUC
-    note = (
-        f"{len(aucs)} people, from {min(aucs):.2f} to {max(aucs):.2f}; "
-        "subject.p300_uv was fitted to it"
-    )
+    note = f"{len(aucs)} people, from {min(aucs):.2f} to {max(aucs):.2f}; subject.p300_uv"
     check = Check.within(f"{kind} median AUC", median(aucs), low=low, high=high, note=note)
-    return replace(check, published=fmean(PUBLISHED_AUC))
+    return check.resting_on(Basis.FIT, fmean(PUBLISHED_AUC))

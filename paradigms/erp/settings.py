@@ -50,7 +50,7 @@ class ErpProtocol(StudyProtocol):
     stimulus_ms: float = Field(100, gt=0, le=10_000)
     """How long each is shown."""
     channels: tuple[str, ...] = ("Fz", "Cz", "P3", "Pz", "P4", "PO7", "Oz", "PO8")
-    """Electrodes of the 10-10 system."""
+    """The electrodes that the decoder reads, by their names in the 10-05 system."""
 
     def planned_stimuli(self, phase: Phase) -> int:
         planned = self.calibration
@@ -112,7 +112,7 @@ class ErpStudy(Study):
         return Choices(options, (*options, STANDARD), covers)
 
     @property
-    def montage(self) -> Montage:
+    def protocol_montage(self) -> Montage:
         return Montage(self.protocol.channels)
 
     @property

@@ -15,7 +15,7 @@ from somatwin.sim.subject.evoked import (
 
 class ErpSubjectSettings(EvokedSubjectSettings):
     responses: EvokedResponses = EvokedResponses(recovery_ms=500)
-    p300_uv: float = Field(5, ge=0, le=1000)
+    p300_uv: float = Field(15, ge=0, le=1000)
     """The P300's peak, at Pz. The N2 is half as large. Both are assumed."""
 
 

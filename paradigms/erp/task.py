@@ -51,4 +51,5 @@ class ErpTask(Task):
         return train_sequential(rare, self.study.decoder, stimuli, progress)
 
     def restore(self, stored: StoredModel, times_ms: Floats) -> Model:
-        return SequentialModel.restore(stored, self.study.decoder, self.montage.channels, times_ms)
+        channels = self.montage.eeg_channels
+        return SequentialModel.restore(stored, self.study.decoder, channels, times_ms)

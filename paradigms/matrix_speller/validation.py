@@ -24,7 +24,7 @@ PUBLISHED = {
 """The share of letters right after 15 repetitions."""
 TYPICAL = {"subject.differences": dict.fromkeys(EvokedDifferences.model_fields, 0)}
 """Two people tell nothing of a spread, and the limits allow for none. So seeds differ in noise."""
-_FITTED = {"threshold": "subject.p300_uv was fitted to it", "cnn": "subject.n2_uv was fitted to it"}
+_FITTED = {"threshold": "subject.p300_uv", "cnn": "subject.n2_uv"}
 _PARADIGM = "matrix-speller"
 _SESSIONS, _LETTERS = 4, 20
 _SHORT = {
@@ -43,7 +43,7 @@ def validate(request: ValidationRequest) -> Validated:
     return Validated(
         [
             *(
-                letters_check(kind, people, span, _FITTED.get(kind, "not fitted"))
+                letters_check(kind, people, span, _FITTED.get(kind, ""))
                 for kind, span in PUBLISHED.items()
             ),
             *(ahead_of(kind, people) for kind in PUBLISHED),

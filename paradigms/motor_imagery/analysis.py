@@ -1,11 +1,15 @@
 """One person's recordings of imagined or real movement, in time order."""
 
+from collections.abc import Sequence
+
 from threadpoolctl import threadpool_limits
 
 from somatwin.analysis.analyze import AnalysisRequest
+from somatwin.analysis.classes import Classes
 from somatwin.analysis.files import READING_OPTIONS
 from somatwin.drivers.atomic import claim_folder
 from somatwin.drivers.recordings.markers import plain
+from somatwin.drivers.recordings.recording import Recording
 from somatwin.paradigms._continuous.analysis import (
     IN_TIME_ORDER,
     WindowResult,
@@ -15,11 +19,13 @@ from somatwin.paradigms._continuous.analysis import (
 from somatwin.paradigms._continuous.scenario import task_of
 from somatwin.paradigms._continuous.trials import (
     Area,
+    Events,
     is_run,
     named_events,
     read_participant,
     run_events,
     settings_for,
+    simulated_classes,
 )
 from somatwin.report.results import save_result
 
@@ -32,12 +38,7 @@ _AREA = Area("motor cortex", (r"(fc|c|cp)(z|[1-6])", r"(f|fc|c|cp|p)(z|[1-6])|t[
 
 def analyze(request: AnalysisRequest) -> WindowResult:
     recordings = request.recordings()
-    if not request.classes and all(map(is_run, recordings)):
-        events = run_events(recordings, _NAME, request.window_s)
-    else:
-        classes = {str(code): plain(name) for code, name in (request.classes or {}).items()}
-        window_s = request.window_s or _DEFAULT_WINDOW_S
-        events = named_events(recordings, classes, window_s, "T1=left,T2=right")
+    events = imagery_events(recordings, request.classes, request.window_s)
     scenario = settings_for(request, _NAME)
     person = read_participant(recordings, events, scenario, request.channels, _AREA)
     if request.out is not None:
@@ -58,3 +59,13 @@ def analyze(request: AnalysisRequest) -> WindowResult:
 
         save_result(result, analysis_report(result, person), request.out)
     return result
+
+
+def imagery_events(
+    recordings: Sequence[Recording], classes: Classes | None, window_s: tuple[float, float] | None
+) -> Events:
+    if not classes and all(map(is_run, recordings)):
+        return run_events(recordings, _NAME, window_s)
+    given = (classes or simulated_classes(recordings)).items()
+    options = {str(code): plain(name) for code, name in given}
+    return named_events(recordings, options, window_s or _DEFAULT_WINDOW_S, "T1=left,T2=right")

@@ -35,7 +35,7 @@ def sections(session: Session, scenario: ImageryScenario) -> Iterator[Section]:
     protocol, model = scenario.protocol, None if scenario.needs_saved_model else session.model
     if trials := calibration_trials(session):
         yield from _signal_sections(
-            trials, protocol.options, protocol.channels, protocol.read_from_s
+            trials, protocol.options, trials.frame.channels, protocol.read_from_s
         )
     if isinstance(model, WindowModel) and isinstance(model.decoder, BispectralNetwork):
         yield Section(

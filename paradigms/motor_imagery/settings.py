@@ -31,7 +31,7 @@ class ImageryProtocol(ContinuousProtocol):
     read_from_s: float = Field(1, ge=0)
     """From the cue to the start of the feedback period, in which the decoder's output counts."""
     channels: tuple[str, ...] = ("FC3", "FC4", "C5", "C3", "Cz", "C4", "C6", "CP3", "CP4")
-    """Electrodes of the 10-10 system."""
+    """The electrodes that the decoder reads, by their names in the 10-05 system."""
     calibration: CalibrationTrials = CalibrationTrials(trials=80)
 
     @property

@@ -1,6 +1,7 @@
 """A person whose motor rhythms fall while they imagine moving. Most defaults are assumed."""
 
 import math
+from collections.abc import Iterator, Sequence
 from typing import Self
 
 import numpy as np
@@ -17,7 +18,7 @@ from somatwin.core.units import samples_from_ms
 from somatwin.paradigms._continuous.scenario import ContinuousScenario
 from somatwin.paradigms.motor_imagery.decoders.bispectral_network import hand_areas
 from somatwin.paradigms.motor_imagery.settings import HANDS, ImageryStudy
-from somatwin.sim.head.scalp import gains_from
+from somatwin.sim.head.lead_field import Dipole, reach_limits_cm
 from somatwin.sim.randomness import mean_one_factor, white_noise
 from somatwin.sim.settings import AmplifierSettings, DifferenceSettings, SubjectSettings
 from somatwin.sim.subject.subject import Subject
@@ -29,18 +30,18 @@ _RELATIVE_WIDTH = 0.25
 
 
 class MotorRhythms(Settings):
-    mu_uv: float = Field(5, ge=0, le=1000)
+    mu_uv: float = Field(8, ge=0, le=1000)
     """RMS of mu at rest, above each hand area."""
     mu_hz: float = Field(11, ge=6, le=15)
     """Centre of mu. Beta lies at twice that."""
-    beta_uv: float = Field(2.5, ge=0, le=1000)
+    beta_uv: float = Field(4, ge=0, le=1000)
     """RMS of beta at rest, at the same place."""
     reach_cm: float = Field(5, gt=0, le=100)
-    """Both fall to 1 / e over this distance."""
+    """Both fall to 1 / e over this distance, which sets their sources' depth."""
 
 
 class Desynchronization(Settings):
-    depth_db: float = Field(3.2, ge=0, le=60)
+    depth_db: float = Field(4.02, ge=0, le=60)
     """Fitted. The fall in power opposite the imagined hand, as a mean over people."""
     same_side: float = Field(0.4, ge=0, le=1)
     """The fall on the hand's own side, as a share of that."""
@@ -69,74 +70,93 @@ class ImagerySubjectSettings(SubjectSettings):
     differences: ImageryDifferences = ImageryDifferences()
 
 
-class HandAreas:
-    """A source of mu and one of beta for each hand, under a gain that imagery lowers."""
+class Rhythms:
+    """Narrow-band sources, each under a gain that imagery changes."""
 
     def __init__(
         self,
-        mu_hz: float,
-        sizes_uv: tuple[float, float],
-        weights: Floats,
+        bands_hz: Sequence[tuple[float, float]],
+        rest_uv: Floats,
         rate_hz: float,
         rng: np.random.Generator,
     ) -> None:
-        """`sizes_uv` are those of mu and beta, and `weights` has shape (hands, channels)."""
-        low, high = 1 - _RELATIVE_WIDTH / 2, 1 + _RELATIVE_WIDTH / 2
-        bands = [butterworth(low * hz, high * hz, rate_hz) for hz in (mu_hz, 2 * mu_hz)]
+        """`rest_uv` has shape (sources, channels)."""
+        bands = [butterworth(*band_hz, rate_hz) for band_hz in bands_hz]
         impulse = signal.unit_impulse(round(10 * rate_hz))
-        self._gains = np.divide(
-            sizes_uv, [np.linalg.norm(signal.sosfilt(b, impulse)) for b in bands]
-        )
-        self._filter = FilterBank(bands * len(HANDS), start_settled=False)
-        self._weights = weights
+        sizes = np.array([np.linalg.norm(signal.sosfilt(band, impulse)) for band in bands])
+        self._filter = FilterBank(bands, start_settled=False)
+        self._weights = rest_uv / sizes[:, np.newaxis]
         self._rng = rng
         self.falls_db = Overlay()
-        """With a column for each hand's area."""
+        """With a column for each source."""
 
     def add_to(self, signal_uv: Floats, first_index: int) -> None:
-        count, shape = len(signal_uv), (len(HANDS), len(self._gains))
-        rhythms = self._filter(white_noise(self._rng, count, math.prod(shape)))
-        falls_db = np.zeros((count, len(HANDS)))
+        falls_db = np.zeros((len(signal_uv), len(self._weights)))
         self.falls_db.add_to(falls_db, first_index)
-        areas_uv = (rhythms.reshape(count, *shape) * self._gains).sum(axis=2) / 10 ** (
-            falls_db / 20
-        )
+        rhythms = self._filter(white_noise(self._rng, *falls_db.shape)) / 10 ** (falls_db / 20)
         # A matrix product would round differently for reads of different lengths.
-        for area_uv, weights in zip(areas_uv.T, self._weights, strict=True):
-            signal_uv += np.outer(area_uv, weights)
+        for rhythm, weights in zip(rhythms.T, self._weights, strict=True):
+            signal_uv += np.outer(rhythm, weights)
 
 
 class ImageryScenario(ImageryStudy, ContinuousScenario):
     subject: ImagerySubjectSettings = ImagerySubjectSettings()
     amplifier: AmplifierSettings = AmplifierSettings(rate_hz=250, block_samples=8)
 
+    def _caveats(self) -> Iterator[str]:
+        yield from super()._caveats()
+        yield from self._beyond_head("subject.rhythms.reach_cm", reach_limits_cm())
+
     @model_validator(mode="after")
     def _channels_fit_decoder(self) -> Self:
-        if self.decoder.kind == "bispectral-network" and hand_areas(self.protocol.channels) is None:
+        is_network = self.decoder.kind == "bispectral-network"
+        if is_network and hand_areas(self.montage.eeg_channels) is None:
             raise ConflictError(
                 "bispectral-network reads the two hand areas",
-                fix="Give protocol.channels FC3, CP3, FC4 and CP4, or C3 and C4",
-                keys=("protocol.channels", "decoder.kind"),
+                fix=f"Give {self.montage_key} FC3, CP3, FC4 and CP4, or C3 and C4",
+                keys=(self.montage_key, "decoder.kind"),
             )
+        return self
+
+    @model_validator(mode="after")
+    def _rhythms_fit_the_task(self) -> Self:
+        measured = self.subject.measured
+        for number, rhythm in enumerate((measured and measured.rhythms) or ()):
+            if len(rhythm.falls_db) != len(HANDS):
+                key = f"subject.measured.rhythms.{number}.falls_db"
+                raise ConflictError(
+                    f"{key} needs a value for each hand", fix="Give two", keys=(key,)
+                )
         return self
 
 
 class ImagerySubject(Subject):
     def __init__(self, scenario: ImageryScenario, montage: Montage, seed: int) -> None:
-        super().__init__(scenario, montage, seed)
-        subject, truth = scenario.subject, self.truth
-        rhythms, spread = subject.rhythms, subject.differences
+        subject = scenario.subject
+        rhythms, spread, imagery = subject.rhythms, subject.differences, subject.imagery
         traits = random_stream(seed, "person.imagery")
         size = mean_one_factor(spread.mu, traits)
         mu_hz = float(np.clip(traits.normal(rhythms.mu_hz, spread.mu_hz), 5, 16))
         places_cm = traits.normal(_HAND_AREAS_CM, spread.source_cm)
-        weights = np.array([gains_from(p, rhythms.reach_cm, montage.channels) for p in places_cm])
-        sizes_uv = size * rhythms.mu_uv, size * rhythms.beta_uv
-        self._areas = HandAreas(mu_hz, sizes_uv, weights, truth.rate_hz, self.stream("mu"))
-        self.reacting.append(self._areas)
-        self._imagery = subject.imagery
-        own_depth = subject.attention_gain * mean_one_factor(spread.depth, traits)
-        self._depth_db = own_depth * subject.imagery.depth_db
+        sources = [Dipole.under(place_cm, rhythms.reach_cm) for place_cm in places_cm]
+        super().__init__(scenario, montage, seed, sources=sources)
+        if (measured := subject.measured) and measured.rhythms:
+            bands_hz = [(one.low_hz, one.low_hz + one.width_hz) for one in measured.rhythms]
+            rest_uv = [one.rest_uv for one in measured.rhythms] @ self.head.picking(
+                measured.channels
+            )
+            falls_db = np.transpose([one.falls_db for one in measured.rhythms])
+        else:  # mu and beta of one hand's area, and then of the other's
+            low, high = 1 - _RELATIVE_WIDTH / 2, 1 + _RELATIVE_WIDTH / 2
+            bands_hz = [(low * hz, high * hz) for hz in (mu_hz, 2 * mu_hz)] * len(HANDS)
+            sizes_uv = size * np.array([[rhythms.mu_uv], [rhythms.beta_uv]])
+            rest_uv = np.kron(self.head.gains(sources), sizes_uv)
+            shares = np.where(np.eye(len(HANDS)), 1, imagery.same_side).repeat(2, axis=1)
+            falls_db = imagery.depth_db * mean_one_factor(spread.depth, traits) * shares
+        self._rhythms = Rhythms(bands_hz, rest_uv, self.truth.rate_hz, self.stream("mu"))
+        self.reacting.append(self._rhythms)
+        self._imagery = imagery
+        self._falls_db = subject.attention_gain * falls_db
         self._rng = self.stream("responses")
         self._trial_gain = 1.0
 
@@ -147,9 +167,8 @@ class ImagerySubject(Subject):
         if cue.code == 0:
             self._trial_gain = mean_one_factor(imagery.variation, self._rng)
         attention = self.attention.level(onset_index / rate_hz)
-        shares = np.where(np.arange(len(HANDS)) == self.target, 1, imagery.same_side)
-        depths_db = attention * self._trial_gain * self._depth_db * shares
+        depths_db = attention * self._trial_gain * self._falls_db[self.target]
         envelope = stretch_envelope(cue.duration_ms, imagery.lag_ms, rate_hz)
         first_index = math.floor(onset_index) + 1 + samples_from_ms(imagery.latency_ms, rate_hz)
-        self._areas.falls_db.place(first_index, np.outer(envelope, depths_db))
+        self._rhythms.falls_db.place(first_index, np.outer(envelope, depths_db))
         return attention

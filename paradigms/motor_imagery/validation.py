@@ -1,6 +1,5 @@
 """The simulated imagery people against Jevremović's errors under the three decision rules."""
 
-from dataclasses import replace
 from functools import partial
 from statistics import fmean
 
@@ -12,7 +11,7 @@ from somatwin.paradigms._continuous.validation import (
     decided_at_chance,
 )
 from somatwin.paradigms.motor_imagery.settings import HANDS
-from somatwin.report.results import Check
+from somatwin.report.results import Basis, Check
 from somatwin.runner.parallel import run_all
 from somatwin.studies.validating import VALIDATION_SEEDS, Validated, ValidationRequest, lead_check
 
@@ -52,10 +51,10 @@ def validate(request: ValidationRequest) -> Validated:
             low=percent - _TOLERANCE,
             high=percent + _TOLERANCE,
             unit="%",
-            note=f"{_PEOPLE} people; fitted: subject.imagery.depth_db",
+            note=f"{_PEOPLE} people; subject.imagery.depth_db",
         )
         lead = lead_check(names[rule], rates[_DEFAULT], rates[rule])
-        found += [replace(check, published=percent), lead]
+        found += [check.resting_on(Basis.FIT, percent), lead]
     found += [
         decided_at_chance(name, [one[key] for one in without], len(HANDS), len(names))
         for key, name in names.items()

@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from somatwin.analysis.analyze import AnalysisRequest
+from somatwin.analysis.classes import Classes
 from somatwin.analysis.files import READING_OPTIONS, by_person, read_each
 from somatwin.core.errors import InputError
 from somatwin.core.progress import in_parts
@@ -30,6 +31,7 @@ from somatwin.paradigms._continuous.trials import (
     read_participant,
     run_events,
     settings_for,
+    simulated_classes,
 )
 from somatwin.paradigms.ssvep.decoders.welch_svm import WelchSvm, leave_one_person_out
 from somatwin.paradigms.ssvep.settings import MAX_FLICKER_HZ, MIN_FLICKER_HZ, option_name
@@ -49,10 +51,10 @@ def analyze(request: AnalysisRequest) -> WindowResult:
     positions = by_person([own[0].person for own in read], request.paths, warnings)
     groups = [[recording for n in own for recording in read[n]] for own in positions]
     recordings = [recording for group in groups for recording in group]
-    events = _events(request, recordings)
+    events = flicker_events(recordings, request.classes, request.window_s)
     scenario = settings_for(request, "ssvep")
     assert isinstance(scenario, SsvepScenario)
-    frequencies_hz = tuple(map(_frequency_hz, events.options))
+    frequencies_hz = tuple(map(frequency_hz, events.options))
     protocol = scenario.protocol.model_copy(update={"frequencies_hz": frequencies_hz})
     scenario = scenario.model_copy(update={"protocol": protocol})
     people, starts = [], iter(events.starts)
@@ -85,15 +87,17 @@ def analyze(request: AnalysisRequest) -> WindowResult:
     return result
 
 
-def _events(request: AnalysisRequest, recordings: Sequence[Recording]) -> Events:
-    if not request.classes and all(map(is_run, recordings)):
-        return run_events(recordings, "ssvep", request.window_s)
-    given = (request.classes or {}).items()
-    classes = {str(code): option_name(_frequency_hz(str(name))) for code, name in given}
-    return named_events(recordings, classes, request.window_s or _DEFAULT_WINDOW_S, _EXAMPLE)
+def flicker_events(
+    recordings: Sequence[Recording], classes: Classes | None, window_s: tuple[float, float] | None
+) -> Events:
+    if not classes and all(map(is_run, recordings)):
+        return run_events(recordings, "ssvep", window_s)
+    given = (classes or simulated_classes(recordings)).items()
+    options = {str(code): option_name(frequency_hz(str(name))) for code, name in given}
+    return named_events(recordings, options, window_s or _DEFAULT_WINDOW_S, _EXAMPLE)
 
 
-def _frequency_hz(name: str) -> float:
+def frequency_hz(name: str) -> float:
     found = re.fullmatch(r"(\d+\.?\d*) ?(hz)?", name.strip().lower())
     if not (found and MIN_FLICKER_HZ <= float(found[1]) <= MAX_FLICKER_HZ):
         raise InputError(

@@ -32,7 +32,7 @@ _MAX_SPECTRA, _MAX_PEOPLE = 12, 12
 def sections(session: Session, scenario: SsvepScenario) -> Iterator[Section]:
     protocol = scenario.protocol
     if trials := calibration_trials(session):
-        yield from _signal_sections(trials, protocol.frequencies_hz, protocol.channels)
+        yield from _signal_sections(trials, protocol.frequencies_hz, trials.frame.channels)
     if scenario.decoder.stops_at and session.history.trials:
         yield Section(
             "Time to a decision",

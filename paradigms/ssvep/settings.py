@@ -32,7 +32,7 @@ class SsvepProtocol(ContinuousProtocol):
     read_from_s: float = Field(0.14, ge=0)
     """The response takes this long to appear."""
     channels: tuple[str, ...] = ("PO7", "PO3", "POz", "PO4", "PO8", "O1", "Oz", "O2")
-    """Electrodes of the 10-10 system."""
+    """The electrodes that the decoder reads, by their names in the 10-05 system."""
     calibration: CalibrationTrials = CalibrationTrials(trials=25)
     frequencies_hz: tuple[Frequency, ...] = (6.667, 7.5, 8.571, 10, 12)
     """One for each option. The defaults are a 60 Hz screen's rate divided by 9 to 5."""

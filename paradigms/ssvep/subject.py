@@ -1,30 +1,35 @@
 """A person whose visual cortex follows the field that they look at. Defaults are assumed."""
 
 import math
+from collections.abc import Iterator, Sequence
+from typing import Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from somatwin.core.arrays import Floats
 from somatwin.core.seeding import random_stream
-from somatwin.core.settings import Settings
+from somatwin.core.settings import ConflictError, Settings
 from somatwin.core.signal.epochs import Montage
 from somatwin.core.task.task import Cue
 from somatwin.core.units import samples_from_ms
 from somatwin.paradigms._continuous.scenario import ContinuousScenario
 from somatwin.paradigms.ssvep.settings import SsvepStudy
-from somatwin.sim.head.scalp import POSITIONS_CM, gains_from
+from somatwin.sim.head.cap import POSITIONS_CM
+from somatwin.sim.head.lead_field import Dipole, reach_limits_cm
+from somatwin.sim.measured import MeasuredHarmonic
 from somatwin.sim.randomness import mean_one_factor
 from somatwin.sim.settings import AmplifierSettings, DifferenceSettings, SubjectSettings
 from somatwin.sim.subject.subject import Subject
 from somatwin.sim.subject.waveforms import stretch_envelope
 
-_HARMONICS = np.arange(1, 5)
+HARMONICS = np.arange(1, 5)
 # The primary visual cortex, and a lateral area on each side. Each has its own phase.
 _SOURCES_CM = [POSITIONS_CM[name] for name in ("Oz", "PO7", "PO8")]
 
 
 class FlickerResponse(Settings):
-    amplitude_uv: float = Field(2.37, ge=0, le=1000)
+    amplitude_uv: float = Field(4.91, ge=0, le=1000)
     """Fitted. Of the first harmonic above the source near Oz, as a mean over people."""
     harmonic_ratio: float = Field(0.5, ge=0, le=2)
     """The size of each of the next three harmonics, over that of the one before."""
@@ -37,7 +42,7 @@ class FlickerResponse(Settings):
     lateral_share: float = Field(0.5, ge=0, le=2)
     """The size of the sources near PO7 and PO8, over that of the one near Oz."""
     reach_cm: float = Field(8, gt=0, le=100)
-    """It falls to 1 / e over this distance from a source."""
+    """It falls to 1 / e over this distance from a source, which sets their depth."""
 
 
 class SsvepDifferences(DifferenceSettings):
@@ -58,27 +63,50 @@ class SsvepScenario(SsvepStudy, ContinuousScenario):
     subject: SsvepSubjectSettings = SsvepSubjectSettings()
     amplifier: AmplifierSettings = AmplifierSettings(rate_hz=250, block_samples=8)
 
+    def _caveats(self) -> Iterator[str]:
+        yield from super()._caveats()
+        yield from self._beyond_head("subject.responses.reach_cm", reach_limits_cm())
+
+    @model_validator(mode="after")
+    def _flicker_was_measured(self) -> Self:
+        if (measured := self.subject.measured) and measured.flicker is not None:
+            known = dict.fromkeys(tone.flicker_hz for tone in measured.flicker)
+            if unknown := [hz for hz in self.protocol.frequencies_hz if hz not in known]:
+                raise ConflictError(
+                    f"this twin's response to {unknown[0]:g} Hz was not measured",
+                    fix=f"Choose among {', '.join(f'{hz:g}' for hz in known)} Hz, or set "
+                    "subject.measured.flicker to null for the cohort's responses",
+                    keys=("protocol.frequencies_hz", "subject.measured.flicker"),
+                )
+        return self
+
 
 class SsvepSubject(Subject):
     """The other fields, which lie in the periphery, evoke nothing."""
 
     def __init__(self, scenario: SsvepScenario, montage: Montage, seed: int) -> None:
-        super().__init__(scenario, montage, seed)
-        subject, truth = scenario.subject, self.truth
+        subject, frequencies_hz = scenario.subject, scenario.protocol.frequencies_hz
         self._response = response = subject.responses
         traits, spread = random_stream(seed, "person.flicker"), subject.differences
         size_uv = response.amplitude_uv * mean_one_factor(spread.response, traits)
         places_cm = traits.normal(_SOURCES_CM, spread.source_cm)
-        weights = np.array([gains_from(p, response.reach_cm, montage.channels) for p in places_cm])
-        weights[1:] *= response.lateral_share
-        self._multiples_hz = np.outer(scenario.protocol.frequencies_hz, _HARMONICS)
+        sources = [Dipole.under(place_cm, response.reach_cm) for place_cm in places_cm]
+        super().__init__(scenario, montage, seed, sources=sources)
+        self._multiples_hz = np.outer(frequencies_hz, HARMONICS)
         shape = self._multiples_hz.shape
-        tuning = traits.lognormal(-(spread.tuning**2) / 2, spread.tuning, shape)
-        sizes_uv = size_uv * tuning * response.harmonic_ratio ** (_HARMONICS - 1)
-        sizes_uv *= subject.attention_gain * (self._multiples_hz < truth.rate_hz / 2)
-        phases = traits.uniform(0, 2 * math.pi, (*shape, len(_SOURCES_CM)))
+        if (measured := subject.measured) and measured.flicker is not None:
+            phasors_uv = _measured_phasors(measured.flicker, frequencies_hz)
+            phasors_uv = phasors_uv @ self.head.picking(measured.channels)
+        else:
+            gains = self.head.gains(sources)
+            gains[1:] *= response.lateral_share
+            tuning = traits.lognormal(-(spread.tuning**2) / 2, spread.tuning, shape)
+            sizes_uv = size_uv * tuning * response.harmonic_ratio ** (HARMONICS - 1)
+            phases = traits.uniform(0, 2 * math.pi, (*shape, len(sources)))
+            phasors_uv = sizes_uv[..., np.newaxis] * np.exp(1j * phases) @ gains
+        can_be_sampled = self._multiples_hz < self.truth.rate_hz / 2
         # Shape (options, harmonics, channels).
-        self._phasors_uv = sizes_uv[..., np.newaxis] * np.exp(1j * phases) @ weights
+        self._phasors_uv = subject.attention_gain * can_be_sampled[..., np.newaxis] * phasors_uv
         self._rng = self.stream("responses")
         self._trial_index, self._trial_gain = 0.0, 1.0
 
@@ -98,3 +126,14 @@ class SsvepSubject(Subject):
         gains = attention * self._trial_gain * envelope
         self.evoked.place(first_index, gains[:, np.newaxis] * wave_uv)
         return attention
+
+
+def _measured_phasors(tones: Sequence[MeasuredHarmonic], frequencies_hz: Sequence[float]) -> Floats:
+    """Complex, shape (options, harmonics, measured channels)."""
+    shape = len(frequencies_hz), len(HARMONICS), len(tones[0].cosine_uv)
+    phasors_uv = np.zeros(shape, complex)
+    for tone in tones:
+        if tone.flicker_hz in frequencies_hz and tone.harmonic in HARMONICS:
+            place = frequencies_hz.index(tone.flicker_hz), tone.harmonic - 1
+            phasors_uv[place] = np.array(tone.cosine_uv) - 1j * np.array(tone.sine_uv)
+    return phasors_uv

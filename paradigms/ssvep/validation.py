@@ -1,7 +1,7 @@
 """The simulated SSVEP people against Sakač's result, which left one of 11 people out."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -19,7 +19,7 @@ from somatwin.paradigms._continuous.validation import (
 )
 from somatwin.paradigms.ssvep.decoders.welch_svm import Kernel, WelchSvm, leave_one_person_out
 from somatwin.paradigms.ssvep.settings import SsvepStudy
-from somatwin.report.results import Check
+from somatwin.report.results import Basis, Check
 from somatwin.runner.parallel import run_all
 from somatwin.studies.validating import VALIDATION_SEEDS, Validated, ValidationRequest, lead_check
 
@@ -31,7 +31,7 @@ _TOLERANCE = 10
 _PEOPLE, _PEOPLE_WITHOUT_EFFECT = 2 * COHORT, 4
 _STUDY = SsvepStudy()
 _OPTIONS = len(_STUDY.protocol.options)
-_FITTED = "fitted: subject.responses.amplitude_uv"
+_FITTED = "subject.responses.amplitude_uv"
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -91,7 +91,7 @@ def _published_checks(people: Sequence[Measured]) -> Iterator[Check]:
         low, high = percent - _TOLERANCE, percent + _TOLERANCE
         mean = 100 * float(np.mean(accuracies))
         check = Check.within(name, mean, low=low, high=high, unit="%", note=note)
-        yield replace(check, published=percent)
+        yield check.resting_on(Basis.FIT, percent)
         rates = [itr_wolpaw(_OPTIONS, one, _STUDY.protocol.trial_s) for one in accuracies]
         yield lead_check(name, default, rates)
 

@@ -19,6 +19,8 @@ CHANNELS = montage_for("right").eeg_channels
 CELL_AXES = {"site": SITES, "component": tuple(COMPONENTS), "channel": CHANNELS}
 COMPONENT_PEOPLE = 11
 PATIENTS_REJECTED = 0.0613
+SIGNIFICANT_MS = {"dorsal": 25.0, "volar": 90.0}
+"""For how long, on a mean channel, attended and ignored pulses differed significantly."""
 # A right arm is stimulated after a stroke on the left.
 _PATIENT_COLUMNS = {
     "C3": "C_ipsilesional",
@@ -29,7 +31,7 @@ _PATIENT_COLUMNS = {
 }
 
 FITTED = read_settings(_PACKAGE, "tables/fitted_settings.csv")
-"""The defaults that scripts/fit_simulator.py found, by scenario key."""
+"""The defaults that scripts/fit_simulator.py found, by scenario key or field of `Cohort`."""
 
 
 def component_table(column: str) -> Floats:
@@ -66,6 +68,6 @@ def _accuracies(name: str, columns: list[str]) -> Floats:
     )
 
 
-def fitted_cells(column: str) -> Floats:
-    """One column of fitted_components.csv, shape (sites, components, channels)."""
-    return read_cells(_PACKAGE, "tables/fitted_components.csv", column, CELL_AXES)
+def fitted_sources(column: str, components: tuple[str, ...]) -> Floats:
+    """One column of fitted_sources.csv."""
+    return read_cells(_PACKAGE, "tables/fitted_sources.csv", column, {"component": components})

@@ -59,19 +59,20 @@ def sections(session: Session, scenario: Scenario) -> Iterator[Section]:
 
 
 def _condition_averages(calibration: Epochs, voting: Voting | None) -> Figure:
-    figure, panels = canvas.panel_grid(calibration.channels, "ms from onset", "µV")
-    for target, site in product(range(len(SITES)), repeat=2):
-        epochs_uv = calibration.condition(target, site)
-        if not len(epochs_uv):
-            continue
-        attended = target == site
-        label = f"{SITES[site]}, {'attended' if attended else 'ignored'} ({len(epochs_uv)})"
-        for axes, average_uv in zip(panels, epochs_uv.mean(axis=0), strict=True):
-            style = "-" if attended else "--"
-            axes.plot(
-                calibration.times_ms, average_uv, style, color=SITE_COLOURS[site], label=label
-            )
-    for channel, axes in enumerate(panels):
+    conditions = {
+        pair: calibration.condition(*pair) for pair in product(range(len(SITES)), repeat=2)
+    }
+    averages_uv = {pair: own.mean(axis=0) for pair, own in conditions.items() if len(own)}
+    shown = canvas.most_telling(np.array(list(averages_uv.values())))
+    titles = tuple(calibration.channels[column] for column in shown)
+    figure, panels = canvas.panel_grid(titles, "ms from onset", "µV", 3 if len(shown) < 7 else 4)
+    canvas.say_if_fewer(figure, len(shown), len(calibration.channels))
+    for (target, site), average_uv in averages_uv.items():
+        style = "-" if target == site else "--"
+        label = f"{SITES[site]}, {ATTENTION[target == site]} ({len(conditions[target, site])})"
+        for axes, wave_uv in zip(panels, average_uv[shown], strict=True):
+            axes.plot(calibration.times_ms, wave_uv, style, color=SITE_COLOURS[site], label=label)
+    for channel, axes in zip(shown, panels, strict=True):
         canvas.mark_origin(axes)
         if voting:
             axes.bar(

@@ -157,7 +157,7 @@ class TactileStudy(Study):
         return CHOICES
 
     @property
-    def montage(self) -> Montage:
+    def protocol_montage(self) -> Montage:
         return montage_for(self.protocol.arm)
 
     @property

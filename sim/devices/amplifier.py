@@ -10,7 +10,6 @@ from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import signal
 
 from somatwin.core.arrays import Floats, Ints
@@ -19,7 +18,7 @@ from somatwin.core.session.messages import Samples
 from somatwin.core.signal.epochs import Montage
 from somatwin.core.signal.filters import FilterBank, butterworth
 from somatwin.core.units import NS_PER_MS, NS_PER_S, ns_from_ms, ns_from_s
-from somatwin.sim.randomness import poisson_times_s, white_noise
+from somatwin.sim.randomness import poisson_times_s, with_white_noise
 from somatwin.sim.settings import AmplifierSettings, ClockStep
 
 _BATCH = 1024
@@ -88,16 +87,8 @@ class FrontEnd:
 
     def __call__(self, voltage_uv: Floats) -> Floats:
         """Both have shape (samples, channels); the result is float32, as from the device."""
-        noisy = white_noise(self._rng, *voltage_uv.shape)
-        _add_and_clip(noisy, self._noise_uv, voltage_uv, self._range_uv)
-        return self._filter(noisy, overwrite=True).astype(np.float32)
-
-
-@njit(cache=True, nogil=True)
-def _add_and_clip(noise: Floats, noise_uv: float, voltage_uv: Floats, range_uv: float) -> None:
-    flat_noise, flat_voltage_uv = noise.ravel(), voltage_uv.ravel()
-    for i in range(len(flat_noise)):
-        flat_noise[i] = min(max(flat_voltage_uv[i] + noise_uv * flat_noise[i], -range_uv), range_uv)
+        noisy_uv = with_white_noise(voltage_uv, self._noise_uv, self._range_uv, self._rng)
+        return self._filter(noisy_uv, overwrite=True).astype(np.float32)
 
 
 class _Schedule(NamedTuple):

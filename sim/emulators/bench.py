@@ -150,7 +150,8 @@ class Bench:
 
     @property
     def dead_channel(self) -> int:
-        return self.montage.channels.index(_DEAD_CHANNEL)
+        channels = self.montage.channels
+        return channels.index(_DEAD_CHANNEL) if _DEAD_CHANNEL in channels else 0
 
     def close(self) -> None:
         self._closed = True

@@ -1,7 +1,7 @@
-"""Signal that comes in episodes: blinks, muscle bursts, pops, and the stimulus artifact."""
+"""Signal from outside the brain: eyes, muscles, electrodes, the mains and the stimulator."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -10,20 +10,21 @@ from scipy import signal
 from somatwin.core.arrays import Floats
 from somatwin.core.safety import Pulse
 from somatwin.core.signal.filters import butterworth
-from somatwin.sim.head.scalp import Scalp
+from somatwin.sim.head.cap import POSITIONS_CM
+from somatwin.sim.head.head import Head
+from somatwin.sim.measured import MeasuredBlink, wave_basis
 from somatwin.sim.randomness import poisson_times_s
 from somatwin.sim.settings import ElectrodeSettings
 from somatwin.sim.subject.waveforms import Overlay
 from somatwin.sim.truth import Artifact, Truth
 
-Waveform = Callable[[Scalp, float, np.random.Generator], Floats]
+Waveform = Callable[[Head, float, np.random.Generator], Floats]
 """Draws one episode of typical size 1 at the given rate; shape (samples, channels)."""
 
-BLINK_LOG_SD = 0.2
+_BLINK_LOG_SD = 0.2
 _EYES_CM = (0.0, 17.0)
 _BLINK_REACH_CM = 8.0
-_TEMPLE_CM = 15.0
-_MUSCLE_REACH_CM = 10.0
+_MUSCLE_REACH_CM = 5.0
 _POP_DECAY_S = 0.3
 _DISCHARGE_MS = 0.5
 _ARTIFACT_MS = 6.0
@@ -38,12 +39,12 @@ class Episodes:
         waveform: Waveform,
         per_minute: float,
         size_uv: float,
-        scalp: Scalp,
+        head: Head,
         truth: Truth,
         rng: np.random.Generator,
     ) -> None:
         self._kind = waveform.__name__
-        self._draw = partial(waveform, scalp, truth.rate_hz, rng)
+        self._draw = partial(waveform, head, truth.rate_hz, rng)
         self._size_uv = size_uv
         self._truth = truth
         self._times_s = poisson_times_s(per_minute, rng)
@@ -61,42 +62,78 @@ class Episodes:
         self._overlay.add_to(signal_uv, first_index)
 
 
-def blink(scalp: Scalp, rate_hz: float, rng: np.random.Generator) -> Floats:
+def blink(head: Head, rate_hz: float, rng: np.random.Generator) -> Floats:
     """The lid closes faster than it opens, so the peak comes after a third of the time."""
     progress = np.linspace(0, 1, round(rng.uniform(0.25, 0.45) * rate_hz))
     shape = np.sin(np.pi * progress**0.63) ** 2
-    size = rng.lognormal(0, BLINK_LOG_SD)
-    return np.outer(size * shape, scalp.spread_from(_EYES_CM, _BLINK_REACH_CM))
+    size = rng.lognormal(0, _BLINK_LOG_SD)
+    return np.outer(size * shape, head.spread_from(_EYES_CM, _BLINK_REACH_CM, "Fp1", upward=True))
 
 
-def muscle(scalp: Scalp, rate_hz: float, rng: np.random.Generator) -> Floats:
+def measured_blink(measured: MeasuredBlink, channels: Sequence[str]) -> Waveform:
+    def blink(head: Head, rate_hz: float, rng: np.random.Generator) -> Floats:
+        shape = wave_basis(len(measured.shape), rate_hz) @ measured.shape
+        weights = measured.weights @ head.picking(channels)
+        return np.outer(rng.lognormal(0, _BLINK_LOG_SD) * shape, weights)
+
+    return blink
+
+
+def muscle(head: Head, rate_hz: float, rng: np.random.Generator) -> Floats:
     length = round(rng.uniform(0.3, 1.5) * rate_hz)
     noise = signal.sosfilt(butterworth(20, 200, rate_hz), rng.standard_normal(length))
     shape = rng.lognormal(0, 0.5) * signal.windows.tukey(length) * noise / noise.std()
-    temple_cm = (rng.choice([-_TEMPLE_CM, _TEMPLE_CM]), 0.0)
-    return np.outer(shape, scalp.spread_from(temple_cm, _MUSCLE_REACH_CM))
+    temple = ("FT7", "FT8")[rng.integers(2)]
+    return np.outer(shape, head.spread_from(POSITIONS_CM[temple], _MUSCLE_REACH_CM, temple))
 
 
-def pop(scalp: Scalp, rate_hz: float, rng: np.random.Generator) -> Floats:
+def pop(head: Head, rate_hz: float, rng: np.random.Generator) -> Floats:
     times_s = np.arange(round(8 * _POP_DECAY_S * rate_hz)) / rate_hz
-    return _at_one_electrode(rng.lognormal(0, 0.5) * np.exp(-times_s / _POP_DECAY_S), scalp, rng)
+    return _at_one_electrode(rng.lognormal(0, 0.5) * np.exp(-times_s / _POP_DECAY_S), head, rng)
 
 
-def saturation(scalp: Scalp, rate_hz: float, rng: np.random.Generator) -> Floats:
-    return _at_one_electrode(np.ones(round(rng.uniform(0.5, 2) * rate_hz)), scalp, rng)
+def saturation(head: Head, rate_hz: float, rng: np.random.Generator) -> Floats:
+    return _at_one_electrode(np.ones(round(rng.uniform(0.5, 2) * rate_hz)), head, rng)
 
 
-def _at_one_electrode(shape: Floats, scalp: Scalp, rng: np.random.Generator) -> Floats:
-    episode = np.zeros((len(shape), len(scalp.channels)))
-    episode[:, rng.choice(np.flatnonzero(scalp.on_head))] = rng.choice([-1, 1]) * shape
+def _at_one_electrode(shape: Floats, head: Head, rng: np.random.Generator) -> Floats:
+    episode = np.zeros((len(shape), len(head.channels)))
+    episode[:, rng.choice(np.flatnonzero(head.on_head))] = rng.choice([-1, 1]) * shape
     return episode
+
+
+class MainsAndOffsets:
+    """What the electrodes add without pause, each by its own amount."""
+
+    def __init__(
+        self,
+        settings: ElectrodeSettings,
+        rate_hz: float,
+        streams: Sequence[np.random.Generator],
+    ) -> None:
+        """With a stream for each channel."""
+        self._cycles_per_sample = settings.mains_hz / rate_hz
+        sizes, phases, offsets = np.transpose([rng.standard_normal(3) for rng in streams])
+        hum_uv = settings.mains_uv * np.exp(0.4 * sizes + 0.3j * phases)
+        self._weights = np.array([hum_uv.real, hum_uv.imag, 1000 * settings.offset_mv * offsets])
+        self._made_for, self._voltage_uv = (0.0, 0), np.empty(0)
+
+    def add_to(self, signal_uv: Floats, first_index: int) -> None:
+        # A chunk mostly holds whole cycles, and then the next one is the same.
+        start = round(self._cycles_per_sample * first_index, 6) % 1
+        if self._made_for != (start, len(signal_uv)):
+            self._made_for = start, len(signal_uv)
+            angles = 2 * math.pi * (start + self._cycles_per_sample * np.arange(len(signal_uv)))
+            basis = np.column_stack([np.cos(angles), np.sin(angles), np.ones_like(angles)])
+            self._voltage_uv = basis @ self._weights
+        signal_uv += self._voltage_uv
 
 
 class StimulusArtifact:
     """The skin's discharge after a pulse. The pulse itself is shorter than a sample."""
 
-    def __init__(self, settings: ElectrodeSettings, scalp: Scalp, rate_hz: float) -> None:
-        share = np.where(scalp.on_head, settings.artifact_on_eeg, 1.0)
+    def __init__(self, settings: ElectrodeSettings, head: Head, rate_hz: float) -> None:
+        share = np.where(head.on_head, settings.artifact_on_eeg, 1.0)
         period_ms = 1000 / rate_hz
         self._decay = period_ms / _DISCHARGE_MS
         # The whole discharge as one sample, and each period's part of what the first one leaves.

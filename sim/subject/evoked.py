@@ -8,19 +8,17 @@ from typing import NamedTuple, cast
 import numpy as np
 from pydantic import Field
 
-from somatwin.core.arrays import Floats
 from somatwin.core.seeding import random_stream
 from somatwin.core.settings import Settings
 from somatwin.core.signal.epochs import Montage
 from somatwin.core.task.settings import Study
 from somatwin.core.task.task import Cue
-from somatwin.sim.head.scalp import POSITIONS_CM, positions_cm
+from somatwin.sim.head.cap import POSITIONS_CM
+from somatwin.sim.head.lead_field import Dipole
 from somatwin.sim.randomness import mean_one_factor
 from somatwin.sim.settings import DifferenceSettings, SubjectSettings, WorldSettings
+from somatwin.sim.subject.responses import Responses, Waves, target_growth
 from somatwin.sim.subject.subject import Subject
-
-_JITTER_AT_MS = 300
-_REACH_IN_WIDTHS = 4
 
 
 class EvokedDifferences(DifferenceSettings):
@@ -29,7 +27,7 @@ class EvokedDifferences(DifferenceSettings):
     latency: float = Field(0.08, ge=0, le=0.25)
     """Of the logarithm of each component's latency."""
     place_cm: float = Field(1.5, ge=0, le=10)
-    """Of where each component is largest."""
+    """Of the place of each source, along each axis."""
 
 
 class EvokedResponses(Settings):
@@ -49,12 +47,13 @@ class EvokedSubjectSettings(SubjectSettings):
 
 
 class Component(NamedTuple):
-    """A Gaussian in time, and one on the scalp around each of `electrodes`."""
+    """A Gaussian in time, from a dipole under each of `electrodes`."""
 
     latency_ms: float
     width_ms: float
     electrodes: tuple[str, ...]
     reach_cm: float
+    """The SD of the Gaussian that is as wide on the scalp. It sets the dipoles' depth."""
     sensory_uv: float = 0.0
     attention_uv: float = 0.0
     """What a target adds."""
@@ -66,58 +65,55 @@ class EvokedSubject(Subject, ABC):
     def __init__(self, world: WorldSettings, montage: Montage, seed: int) -> None:
         """`world` is a scenario, whose `subject` has `EvokedSubjectSettings`."""
         self.subject = subject = cast(EvokedSubjectSettings, world.subject)
-        super().__init__(world, montage, seed)
         own, spread = random_stream(seed, "person.components"), subject.differences
-        typical = self.components()
-        attention_gain = subject.attention_gain * mean_one_factor(spread.attention, own)
+        typical, settings = self.components(), subject.responses
+        own_gain = mean_one_factor(spread.attention, own)
+        latencies_ms = [c.latency_ms * mean_one_factor(spread.latency, own) for c in typical]
+        dipoles = [_dipoles(component, spread.place_cm, own) for component in typical]
+        super().__init__(world, montage, seed, sources=[one for some in dipoles for one in some])
+        if (measured := subject.measured) and measured.responses:
+            waves = Waves.measured(measured.responses, measured.channels, self.head, kinds=1)
+        else:
+            waves = Waves.gaussian(
+                np.array(latencies_ms),
+                np.array([c.width_ms for c in typical]),
+                np.array([self.head.gains(some).sum(axis=0) for some in dipoles]),
+                np.array([[c.sensory_uv for c in typical]]),
+                own_gain * np.array([[c.attention_uv for c in typical]]),
+            )
+        self.responses = Responses(
+            waves.scaled(settings.sensory_gain, subject.attention_gain),
+            settings.jitter_ms,
+            settings.variation,
+            self.truth.rate_hz,
+            self.stream("responses"),
+        )
         self._choices = cast(Study, world).choices
-        self._rng = self.stream("responses")
-        self._sensory_uv = subject.responses.sensory_gain * np.array(
-            [c.sensory_uv for c in typical]
-        )
-        self._attention_uv = attention_gain * np.array([c.attention_uv for c in typical])
-        self._latencies_ms = np.array(
-            [c.latency_ms * mean_one_factor(spread.latency, own) for c in typical]
-        )
-        self._widths_ms = np.array([c.width_ms for c in typical])
-        self._maps = np.array(
-            [_scalp_map(c, own.normal(0, spread.place_cm, 2), montage.channels) for c in typical]
-        )
-        self._last_target_ms = -math.inf
+        self._last_target_s = -math.inf
 
     @abstractmethod
     def components(self) -> Sequence[Component]:
         """Those of the typical person."""
 
     def notice(self, cue: Cue, onset_index: float) -> float:
-        sample_ms, attention = 1000 / self.truth.rate_hz, 0.0
+        attention, onset_s = 0.0, onset_index / self.truth.rate_hz
+        since_s = onset_s - self._last_target_s
         if self.target is not None and self._choices.is_attended(cue.code, self.target):
-            onset_ms = onset_index * sample_ms
-            attention = self.attention.level(onset_ms / 1000) * self._recovery(onset_ms)
-            self._last_target_ms = onset_ms
+            attention = self.attention.level(onset_s) * self._recovery(since_s)
+            self._last_target_s = onset_s
+        growth = target_growth(since_s, self.subject.attention)
+        sizes_uv = self.responses.sizes_uv(0, attention, growth)
         first_index = math.ceil(onset_index)
-        self.evoked.place(first_index, self._draw(attention, first_index - onset_index))
+        self.evoked.place(first_index, self.responses.draw(sizes_uv, first_index - onset_index))
         return attention
 
-    def _draw(self, attention: float, lag_samples: float) -> Floats:
-        """One response, shape (samples, channels), from `lag_samples` after the onset."""
-        settings, sample_ms = self.subject.responses, 1000 / self.truth.rate_hz
-        size_draws, shift_draws = self._rng.standard_normal((2, len(self._maps)))
-        sizes_uv = self._sensory_uv + attention * self._attention_uv
-        sizes_uv *= 1 + settings.variation * size_draws
-        peaks_ms = self._latencies_ms * (1 + shift_draws * settings.jitter_ms / _JITTER_AT_MS)
-        end_ms = (peaks_ms + _REACH_IN_WIDTHS * self._widths_ms).max()
-        times_ms = np.arange(lag_samples * sample_ms, end_ms, sample_ms)[:, np.newaxis]
-        shapes = np.exp(-0.5 * ((times_ms - peaks_ms) / self._widths_ms) ** 2)
-        return np.asarray((sizes_uv * shapes) @ self._maps)
-
-    def _recovery(self, onset_ms: float) -> float:
+    def _recovery(self, since_target_s: float) -> float:
         """A target soon after another gets less, so repeating a stimulus is not free."""
         recovery_ms = self.subject.responses.recovery_ms
-        return -math.expm1((self._last_target_ms - onset_ms) / recovery_ms) if recovery_ms else 1.0
+        return -math.expm1(-1000 * since_target_s / recovery_ms) if recovery_ms else 1.0
 
 
-def _scalp_map(component: Component, shift_cm: Floats, channels: Sequence[str]) -> Floats:
-    centres_cm = np.array([POSITIONS_CM[name] for name in component.electrodes]) + shift_cm
-    distances_cm = np.linalg.norm(positions_cm(channels)[:, np.newaxis] - centres_cm, axis=-1)
-    return np.asarray(np.exp(-0.5 * (distances_cm / component.reach_cm) ** 2).max(axis=1))
+def _dipoles(component: Component, scatter_cm: float, rng: np.random.Generator) -> list[Dipole]:
+    reach_cm = math.sqrt(2) * component.reach_cm
+    places_cm = (rng.normal(POSITIONS_CM[name], scatter_cm) for name in component.electrodes)
+    return [Dipole.under(place_cm, reach_cm) for place_cm in places_cm]

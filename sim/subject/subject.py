@@ -1,6 +1,7 @@
-"""How well the person attends, from moment to moment."""
+"""What every simulated person has: a head, a background, artifacts and wavering attention."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Protocol
 
@@ -12,7 +13,8 @@ from somatwin.core.safety import Pulse
 from somatwin.core.seeding import random_stream, seed_of_visit
 from somatwin.core.signal.epochs import Montage
 from somatwin.core.task.task import Cue
-from somatwin.sim.head.scalp import Scalp
+from somatwin.sim.head.head import Head
+from somatwin.sim.head.lead_field import Dipole
 from somatwin.sim.randomness import mean_one_factor
 from somatwin.sim.settings import (
     AlphaSettings,
@@ -22,13 +24,14 @@ from somatwin.sim.settings import (
     WorldSettings,
 )
 from somatwin.sim.subject import artifacts
-from somatwin.sim.subject.rhythms import Alpha, Background, MainsAndOffsets
+from somatwin.sim.subject.background import band_share, head_layers, measured_layers
+from somatwin.sim.subject.noise import Noise
 from somatwin.sim.subject.waveforms import Overlay
 from somatwin.sim.truth import Truth
 
-# Ongoing signal is made in chunks of a fixed size, so it is the same however it is read.
-_CHUNK_SAMPLES = 4096
 _LIFTED_ELECTRODE_UV = 2e6
+# No person of the recordings that the defaults were measured in is much more unusual than this.
+_MOST_SDS = 1.5
 
 
 class Attention:
@@ -69,12 +72,17 @@ class Subject:
     """
 
     def __init__(
-        self, world: WorldSettings, montage: Montage, seed: int, *, rate_hz: float | None = None
+        self,
+        world: WorldSettings,
+        montage: Montage,
+        seed: int,
+        *,
+        sources: Sequence[Dipole] = (),
     ) -> None:
-        """It is sampled at `rate_hz`, by default the amplifier's."""
+        """`sources` are those of the person's responses. Some of the background lies there."""
         subject, electrodes = world.subject, world.electrodes
-        self.truth = truth = Truth(rate_hz or world.amplifier.rate_hz)
-        self.scalp = Scalp(montage)
+        self.truth = truth = Truth(world.amplifier.rate_hz)
+        self.head = Head(montage, world.places_cm, electrodes.reference)
         self.stream = partial(random_stream, seed_of_visit(seed, subject.visit))
         """For what is new at each visit. What lasts is drawn from the seed itself."""
         self.target: int | None = None
@@ -84,24 +92,42 @@ class Subject:
         self.reacting: list[Source] = [self.evoked]
         """Never made ahead, so each must give the same however it is read."""
         background, alpha, blinks_per_minute = _own_traits(subject, seed)
-        self.rhythms = self._make_rhythms(background, alpha)
+        blink: artifacts.Waveform = artifacts.blink
+        if measured := subject.measured:
+            layers = measured_layers(measured, background, alpha, truth.rate_hz, self.stream)
+            to_channels = self.head.picking(measured.channels)
+            if measured.blink:
+                blink = artifacts.measured_blink(measured.blink, measured.channels)
+        else:
+            anatomy = random_stream(seed, "person.cortex")
+            layers = head_layers(
+                background, alpha, self.head, sources, truth.rate_hz, anatomy, self.stream
+            )
+            to_channels = self.head.to_channels
+        self.background = Noise(
+            list(layers) if background.is_simulated else [],
+            to_channels,
+            truth.rate_hz,
+            background.wander,
+            self.stream("background.wander"),
+        )
         episodes = [
-            (self._blink_waveform(), blinks_per_minute, subject.blink_uv),
+            (blink, blinks_per_minute, subject.blink_uv),
             (artifacts.muscle, subject.muscle_bursts_per_minute, subject.muscle_uv),
             (artifacts.pop, electrodes.pops_per_minute, electrodes.pop_uv),
             (artifacts.saturation, electrodes.saturations_per_minute, _LIFTED_ELECTRODE_UV),
         ]
-        channels = len(montage.channels)
+        contacts = [self.stream(f"electrodes.{name}") for name in montage.channels]
         self._ongoing: list[Source] = [
-            *self.rhythms,
-            MainsAndOffsets(electrodes, channels, truth.rate_hz, self.stream("electrodes")),
+            self.background,
+            artifacts.MainsAndOffsets(electrodes, truth.rate_hz, contacts),
             *(
-                artifacts.Episodes(wave, rate, uv, self.scalp, truth, self.stream(wave.__name__))
+                artifacts.Episodes(wave, rate, uv, self.head, truth, self.stream(wave.__name__))
                 for wave, rate, uv in episodes
             ),
         ]
         self._next_index = 0
-        self._unread_uv: Floats = np.empty((0, channels))
+        self._unread_uv: Floats = np.empty((0, len(montage.channels)))
 
     def feel(self, pulse: Pulse, onset_index: float) -> float:
         """Respond to a pulse between two samples. Returns how strongly it was attended."""
@@ -116,27 +142,22 @@ class Subject:
 
     def read(self, count: int) -> Floats:
         """The voltage for the next `count` samples, shape (samples, channels)."""
-        if len(self._unread_uv) < count:
-            starts = range(len(self._unread_uv), count, _CHUNK_SAMPLES)
-            chunks = [self._make_chunk(self._next_index + start) for start in starts]
-            self._unread_uv = np.concatenate([self._unread_uv, *chunks])
-        voltage_uv, self._unread_uv = self._unread_uv[:count], self._unread_uv[count:]
+        parts_uv = [self._unread_uv[:count]]
+        made = len(self._unread_uv)
+        self._unread_uv = self._unread_uv[count:]
+        # In chunks of a fixed size, so that the signal is the same however it is read.
+        for start in range(made, count, self.background.hop):
+            chunk_uv = self._make_chunk(self._next_index + start)
+            parts_uv.append(chunk_uv[: count - start])
+            self._unread_uv = chunk_uv[count - start :]
+        voltage_uv = np.concatenate(parts_uv) if len(parts_uv) > 1 else parts_uv[0]
         for source in self.reacting:
             source.add_to(voltage_uv, self._next_index)
         self._next_index += count
         return voltage_uv
 
-    def _make_rhythms(self, background: BackgroundSettings, alpha: AlphaSettings) -> list[Source]:
-        return [
-            Background(background, self.scalp, self.truth.rate_hz, self.stream("background")),
-            Alpha(alpha, self.scalp, self.truth.rate_hz, self.stream("alpha")),
-        ]
-
-    def _blink_waveform(self) -> artifacts.Waveform:
-        return artifacts.blink
-
     def _make_chunk(self, first_index: int) -> Floats:
-        chunk_uv = np.zeros((_CHUNK_SAMPLES, self._unread_uv.shape[1]))
+        chunk_uv = np.zeros((self.background.hop, self._unread_uv.shape[1]))
         for source in self._ongoing:
             source.add_to(chunk_uv, first_index)
         return chunk_uv
@@ -147,13 +168,24 @@ def _own_traits(
 ) -> tuple[BackgroundSettings, AlphaSettings, float]:
     """This person's background, alpha and blinks a minute, drawn around the typical ones."""
     traits, spread = random_stream(seed, "person.traits"), subject.differences
-    background = subject.background.model_copy(
-        update={"rms_uv": subject.background.rms_uv * mean_one_factor(spread.background, traits)}
+    size, slope, reach, alpha_size, alpha_hz = (
+        traits.standard_normal(5).clip(-_MOST_SDS, _MOST_SDS).tolist()
+    )
+    typical = subject.background
+    exponent = max(0.0, typical.exponent + (0 if subject.measured else spread.exponent * slope))
+    # A person's slope turns about the middle of the spectrum, and not about its lowest part.
+    rms_uv = typical.rms_uv * band_share(typical.exponent) / band_share(exponent)
+    background = typical.model_copy(
+        update={
+            "rms_uv": rms_uv * math.exp(spread.background * size),
+            "exponent": exponent,
+            "correlation_cm": typical.correlation_cm * math.exp(spread.correlation * reach),
+        }
     )
     alpha = subject.alpha.model_copy(
         update={
-            "rms_uv": subject.alpha.rms_uv * mean_one_factor(spread.alpha, traits),
-            "frequency_hz": max(3.0, traits.normal(subject.alpha.frequency_hz, spread.alpha_hz)),
+            "rms_uv": subject.alpha.rms_uv * math.exp(spread.alpha * alpha_size),
+            "frequency_hz": max(3.0, subject.alpha.frequency_hz + spread.alpha_hz * alpha_hz),
         }
     )
     return background, alpha, subject.blinks_per_minute * mean_one_factor(spread.blinks, traits)

@@ -162,7 +162,7 @@ def bids_says(folder, out):
 def test_a_simulated_run_of_the_first_format_names_no_maker(tmp_path):
     folder = Path(__file__).parents[1] / "fixtures" / "format-1" / "run"
     said = bids_says(folder, tmp_path)
-    assert said[:4] == ["n/a", 50, "none (simulated)", "0.1 n/a 50"]  # 128 Hz has no low-pass
+    assert said[:4] == ["n/a", 50, "left-ear (simulated)", "0.1 n/a 50"]  # 128 Hz has no low-pass
 
 
 def test_a_simulated_run_states_the_simulators_filters(run, tmp_path):

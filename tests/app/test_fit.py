@@ -1,15 +1,16 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import io, signal
 from sessions import SHORT, as_options
 
 import somatwin
+from somatwin.analysis import realism
 from somatwin.analysis.epochs import collect_epochs
 from somatwin.drivers.reading import read_recording
-from somatwin.paradigms.tactile.twin.eeg import join, map_electrodes
-from somatwin.paradigms.tactile.twin.goodness_of_fit import twin_auc
-from somatwin.paradigms.tactile.twin.measuring import measure
-from somatwin.paradigms.tactile.twin.responses import Stimuli
+from somatwin.paradigms.tactile.twin import map_electrodes
+from somatwin.studies.twin.denoising import denoised
 
 RATE_HZ = 100
 MONTAGE = ["Fp1", "C3", "Cz", "C4", "CP3", "P3"]
@@ -42,13 +43,6 @@ def write_oddball(path, effect_uv, seconds=300):
     return path
 
 
-def measured(path):
-    recordings = [read_recording(path)]
-    epochs = collect_epochs(recordings, None, None, None)
-    stimuli = Stimuli(epochs.onsets, epochs.is_target)
-    return measure(join(recordings, epochs.channels), stimuli), stimuli
-
-
 def test_alpha_and_blinks_are_found_as_they_were_put_in(tmp_path):
     values = noise(120, 6)
     values[:, 5] += 12 * np.sqrt(2) * np.sin(2 * np.pi * 9 * np.arange(len(values)) / RATE_HZ)
@@ -68,16 +62,25 @@ def test_alpha_and_blinks_are_found_as_they_were_put_in(tmp_path):
 
 def test_the_twin_has_the_effect_and_the_auc_of_overlapping_responses(tmp_path):
     path = write_oddball(tmp_path / "oddball.mat", effect_uv=10)
-    measurement, stimuli = measured(path)
-    effect_uv = measurement.responses.attention_uv
+    result = somatwin.fit(path, paradigm="erp", out=tmp_path / "twin.yaml")
+    effect_uv = np.array(
+        somatwin.load_scenario(result.path).subject.measured.responses.attention_uv
+    )
     assert effect_uv[0].argmax() == pytest.approx(17, abs=1)
     assert np.ptp(effect_uv[0]) == pytest.approx(10, rel=0.2)
-    assert twin_auc(measurement, stimuli, 0) == pytest.approx(somatwin.analyze(path).auc, abs=0.05)
+    assert result.aucs["recording"] == somatwin.analyze(path).auc
+    assert result.aucs["twin"] == pytest.approx(result.aucs["recording"], abs=0.03)
 
 
-def test_noise_does_not_become_an_effect(tmp_path):
-    measurement, stimuli = measured(write_oddball(tmp_path / "nothing.mat", effect_uv=0))
-    assert np.mean([twin_auc(measurement, stimuli, seed) for seed in range(3)]) < 0.54
+@pytest.mark.parametrize("channels", [1, 8, 40])
+@pytest.mark.parametrize("height", [0, 1, 4])
+def test_a_denoised_response_has_the_energy_of_the_true_one(channels, height):
+    rng = np.random.default_rng(0)
+    true_uv = height * np.outer(bump(0.34, 0.06)[::2], rng.standard_normal(channels))
+    errors_uv = rng.standard_normal((2000, *true_uv.shape))
+    found = [denoised(true_uv + error_uv, errors_uv) for error_uv in errors_uv[:10]]
+    energy = np.mean([(one**2).sum() for one in found])
+    assert energy == pytest.approx((true_uv**2).sum(), rel=0.1, abs=1.5 * np.sqrt(true_uv.size))
 
 
 def test_the_scenario_says_what_it_rests_on_and_runs_as_it_is(tmp_path, cli):
@@ -96,8 +99,8 @@ def test_the_scenario_says_what_it_rests_on_and_runs_as_it_is(tmp_path, cli):
 def test_copies_of_a_channel_do_not_show_the_cohorts_responses_without_noise(tmp_path):
     path = write_table(tmp_path / "one.csv", noise(40, 1), ["Cz"])
     assert "copies" in somatwin.fit(path, out=tmp_path / "twin.yaml").assumed
-    point = somatwin.load_scenario(tmp_path / "twin.yaml").subject.measured.spectrum[5]
-    without_fp1 = point.correlations[7:]
+    points = somatwin.load_scenario(tmp_path / "twin.yaml").subject.measured.spectrum
+    without_fp1 = [value for point in points for value in point.correlations[7:]]
     assert max(without_fp1) == 0.7
 
 
@@ -199,3 +202,29 @@ def test_a_recording_without_an_effect_gives_a_twin_without_one(tmp_path):
     measured = somatwin.load_scenario(tmp_path / "t.yaml").subject.measured.responses
     assert np.any(measured.ignored_uv)
     assert not np.any(measured.attention_uv)
+
+
+@pytest.mark.parametrize("name", ["p300-flashes/S3.mat", "p300-two-runs/s8.mat"])
+@pytest.mark.slow
+def test_a_twin_is_as_detectable_as_its_recording_with_all_channels_and_with_one(
+    real_data, tmp_path, name
+):
+    def detectability(path):
+        recording = read_recording(path)
+        epochs = collect_epochs([recording], None, None, None)
+        cut_uv, kept = realism.calm_epochs(recording.values_uv, recording.rate_hz, epochs.onsets)
+        found = realism.detectability(
+            realism.lda_features(cut_uv, recording.rate_hz), epochs.is_target[kept]
+        )
+        return found.auc, found.auc_alone
+
+    twin = somatwin.fit(real_data / name, paradigm="erp", out=tmp_path / "twin.yaml").path
+    files = [somatwin.simulate(twin, seed=n, out=tmp_path / f"{n}.vhdr").path for n in range(3)]
+    found = np.mean([detectability(Path(file)) for file in files], axis=0)
+    assert found == pytest.approx(detectability(real_data / name), abs=0.03)
+
+
+def test_a_channel_that_cannot_be_eeg_is_named(tmp_path):
+    path = write_table(tmp_path / "broken.csv", noise(40, 6) * [1, 1, 1, 1, 1, 5000])
+    with pytest.raises(somatwin.InputError, match=r"P3 cannot be EEG.*--channels"):
+        somatwin.fit(path, paradigm="erp", out=tmp_path / "twin.yaml")

@@ -2,12 +2,14 @@ import json
 import shutil
 
 import pytest
-from sessions import NO_ARTIFACTS, SHORT, as_options
+from sessions import CALM, NO_ARTIFACTS, SHORT, as_options
 
 import somatwin
 from somatwin.drivers.run_folder.reader import open_run
 
-SETTINGS = SHORT | NO_ARTIFACTS | {"subject.attention_gain": 8, "protocol.calibration.pulses": 60}
+SETTINGS = (
+    SHORT | NO_ARTIFACTS | CALM | {"subject.attention_gain": 4, "protocol.calibration.pulses": 60}
+)
 DECODERS = {
     "single-channel": {"decoder.kind": "single-channel", "decoder.classifier": "knn"},
     "multichannel": {"decoder.kind": "multichannel", "decoder.max_features": 4},

@@ -4,16 +4,17 @@ from statistics import fmean
 
 import pytest
 from scipy import stats
-from sessions import SHORT, as_options
+from sessions import CALM, SHORT, as_options
 
 import somatwin
 
 QUICK = {key: value for key, value in SHORT.items() if key != "decoder.n_average"} | {
+    **CALM,
     "decoder": {"kind": "single-channel", "n_average": 2, "classifier": "lda"},
     "protocol.calibration.pulses": 40,
     "protocol.test.trials": 10,
 }
-GAINS = {"subject.attention_gain": [0, 8]}
+GAINS = {"subject.attention_gain": [0, 4]}
 
 
 def quick_sweep(**arguments):
@@ -34,11 +35,11 @@ def reference():
 def test_cells_are_means_over_the_same_people_as_run_gives_them(reference):
     without, strong = (
         [somatwin.run(seed=s, overrides=QUICK | {"subject.attention_gain": gain}) for s in range(3)]
-        for gain in (0, 8)
+        for gain in (0, 4)
     )
     assert [run.digest for run in reference.runs] == [run.digest for run in without + strong]
     cell = reference.cells[1]
-    assert (reference.best, cell.settings) == (1, {"subject.attention_gain": 8})
+    assert (reference.best, cell.settings) == (1, {"subject.attention_gain": 4})
     assert cell.accuracy == pytest.approx(fmean(run.accuracy for run in strong))
     assert cell.share_above_70 == fmean(run.accuracy > 0.7 for run in strong)
     paired = stats.ttest_rel(*([run.itr_wolpaw for run in runs] for runs in (strong, without)))

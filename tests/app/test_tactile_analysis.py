@@ -3,7 +3,7 @@ import csv
 import numpy as np
 import pytest
 from scipy import stats
-from sessions import SHORT
+from sessions import CALM, SHORT
 
 import somatwin
 from somatwin.paradigms.tactile.analysis.clinical import read_scores
@@ -15,14 +15,18 @@ from somatwin.paradigms.tactile.analysis.comparisons import (
 from somatwin.paradigms.tactile.analysis.decoding import make_plan
 from somatwin.paradigms.tactile.settings import DecoderSettings
 
-SETTINGS = SHORT | {
-    "protocol.calibration": {"runs": 4, "blocks": 3, "pulses": 24},
-    "protocol.test": {"trials": 10, "max_pulses": 12},
-    "decoder.classifier": "lda",
-    "amplifier.rate_hz": 300,
-    "subject.differences.own_attention_uv": 0,
-    "subject.lesion.contralesional_gain": 0,
-}
+SETTINGS = (
+    SHORT
+    | CALM
+    | {
+        "protocol.calibration": {"runs": 4, "blocks": 3, "pulses": 24},
+        "protocol.test": {"trials": 10, "max_pulses": 12},
+        "decoder.classifier": "lda",
+        "amplifier.rate_hz": 300,
+        "subject.differences.own_attention_uv": 0,
+        "subject.lesion.contralesional_gain": 0,
+    }
+)
 NAMES = [f"P{number}" for number in range(6)]
 
 
@@ -70,13 +74,8 @@ def test_a_group_gets_every_table_and_plot(cli, runs, tmp_path):
         for t in tables["attention_tests"]
         if (t["measure"], t["component"]) == ("amplitude_uv", "P3b")
     ]
-    # The simulated C4 has no response, so this also shows that left arms were mirrored.
-    assert {t["channel"] for t in p3b if t["attended"] > t["ignored"] + 2} == {
-        "C3",
-        "Cz",
-        "CP3",
-        "P3",
-    }
+    # The intact hemisphere has no response here, so this also shows that left arms were mirrored.
+    assert {t["channel"] for t in p3b if t["attended"] > t["ignored"] + 2} == {"C3", "CP3", "P3"}
     assert {t["p"] for t in p3b if t["channel"] == "C3"} == {2 / 2**6}
     assert any(s["channel"] == "P3" and s["start_ms"] < 300 < s["end_ms"] for s in tables["spans"])
     assert tables["hemispheres"][0]["ipsilesional"] > tables["hemispheres"][0]["other"] + 0.15

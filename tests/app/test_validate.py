@@ -1,22 +1,28 @@
 import csv
+import runpy
+from dataclasses import asdict
 
 import numpy as np
 import pytest
 
+import somatwin
+from somatwin.analysis.realism import BackgroundFigures, Detectability
 from somatwin.core.decoding.metrics import Score
-from somatwin.paradigms.tactile import published, validation
+from somatwin.paradigms.tactile import published
 from somatwin.paradigms.tactile.components import Peaks
-from somatwin.paradigms.tactile.validation import (
-    Patient,
+from somatwin.paradigms.tactile.validation import people
+from somatwin.paradigms.tactile.validation.checks import (
     attention_checks,
     component_checks,
     patient_checks,
+    realism_checks,
 )
+from somatwin.paradigms.tactile.validation.people import Patient
 from somatwin.studies.validating import FIT_SEEDS, VALIDATION_SEEDS, chance_check, lead_check
 
 
 def failed(checks):
-    return [check.name for check in checks if check.status == "fail"]
+    return [check.name for check in checks if check.status != "pass"]
 
 
 def like_the_table(shift_in_sds=0.0, spread=1.0):
@@ -66,6 +72,33 @@ def test_patient_checks_pass_the_studys_patients_and_fail_others():
     assert len(failed(patient_checks(others, 0))) == 4
 
 
+@pytest.mark.parametrize(
+    ("rejected", "status"), [(0.06, "pass"), (0.14, "gave-way"), (0.2, "fail"), (0.01, "fail")]
+)
+def test_a_known_miss_is_shown_as_one_and_fails_when_it_grows(rejected, status):
+    *_, check = patient_checks([Patient(row, rejected) for row in published.online_accuracies()], 0)
+    assert (check.status, check.limit) == (status, "3 to 10 %")
+
+
+def test_realism_checks_pass_real_figures_and_fail_those_of_a_kinder_simulator():
+    real = BackgroundFigures(10.3, 0.78, 0.47), Detectability(0.68, 0.6)
+    kind = BackgroundFigures(5.1, 0.5, 0.3), Detectability(0.8, 0.6)
+    assert failed(realism_checks([real])) == []
+    assert len(failed(realism_checks([kind]))) == 5
+
+
+@pytest.mark.slow
+def test_the_realism_figures_are_those_of_the_shared_script(real_data, tmp_path):
+    script = runpy.run_path(str(real_data.parent / "checks" / "realism.py"))
+    theirs = script["figures"](
+        *script["simulated"](somatwin.simulate(out=tmp_path / "a_raw.fif", seed=5).path)
+    )
+    background, epochs = people.measure_realism(5)
+    assert asdict(background) | asdict(epochs) | {"gain": epochs.gain} == pytest.approx(
+        theirs, rel=0.01
+    )
+
+
 @pytest.mark.parametrize(("correct", "status"), [(200, "pass"), (230, "fail"), (170, "fail")])
 def test_the_chance_check_fails_on_either_side(correct, status):
     assert chance_check("any", Score.of(correct, 400), None, 4).status == status
@@ -73,10 +106,8 @@ def test_the_chance_check_fails_on_either_side(correct, status):
 
 @pytest.mark.slow
 def test_offline_rows_put_the_published_figure_beside_ours(monkeypatch):
-    monkeypatch.setattr(
-        validation, "_CASES", (("single-channel-selected", 10), ("multichannel", 10))
-    )
-    rows = validation.offline_rows([validation.measure_offline(0)])
+    monkeypatch.setattr(people, "_CASES", (("single-channel-selected", 10), ("multichannel", 10)))
+    rows = people.offline_rows([people.measure_offline(0)])
     assert [row.channel for row in rows] == [*published.CHANNELS, "all"]
     assert (rows[0].published, rows[-1].published) == pytest.approx((0.7707, 0.9201))
     assert rows[-1].selection_score > rows[-1].accuracy
@@ -86,11 +117,15 @@ def test_offline_rows_put_the_published_figure_beside_ours(monkeypatch):
 def test_one_cohort_goes_through_the_whole_command(cli, tmp_path):
     ended = cli("validate", "--paradigm", "tactile", "--cohorts", 1, "--json", "--out", tmp_path)
     checks = {check["name"]: check for check in ended.json["checks"]}
-    all_passed = all(check["status"] == "pass" for check in checks.values())
+    all_passed = all(check["status"] != "fail" for check in checks.values())
     assert (ended.json["passed"], ended.status) == (all_passed, 0 if all_passed else 1)
     # Eleven people are too few for the limits themselves, but show a simulator that is far off.
     assert checks["amplitude means within 2 SE"]["measured"] > 60
     assert checks["online accuracy"]["measured"] == pytest.approx(72.8, abs=10)
+    assert [checks[name]["basis"] for name in ("online accuracy", "AUC of one epoch")] == [
+        "fit",
+        "prediction",
+    ]
     rows = csv.DictReader((tmp_path / "checks.csv").read_text("utf-8").splitlines())
     assert [row["name"] for row in rows] == list(checks)
     assert (tmp_path / "report.html").read_text("utf-8").count("data:image/png") == 3

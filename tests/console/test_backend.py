@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 from rigs import QUICK, served
-from sessions import RECORD_ONLY
+from sessions import CALM, RECORD_ONLY
 
 import somatwin
 from somatwin.console.backend import requests
@@ -194,7 +194,8 @@ def test_a_paradigm_without_pulses_runs_on_a_rigs_amplifier_alone(visit):
 
 
 def test_training_pools_recordings_and_says_what_is_wrong_with_a_choice(visit):
-    for one in (visit, visit, replace(visit, scenario_changes={"protocol.arm": "left"})):
+    visit = replace(visit, scenario_changes=CALM)
+    for one in (visit, visit, replace(visit, scenario_changes=CALM | {"protocol.arm": "left"})):
         assert calibrate(one).outcome.status == "finished"
     (visit.folder / "broken").mkdir()
     (visit.folder / "broken" / "log.jsonl").touch()

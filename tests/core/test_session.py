@@ -3,7 +3,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 import pytest
-from sessions import NO_ARTIFACTS, RECORD_ONLY, SHORT, SpiedParadigm, SpyModel, simulate
+from sessions import CALM, NO_ARTIFACTS, RECORD_ONLY, SHORT, SpiedParadigm, SpyModel, simulate
 
 from somatwin import load_scenario
 from somatwin.core.errors import MisuseError
@@ -87,7 +87,7 @@ def test_first_target_can_be_chosen():
 
 
 def test_practice_is_not_trained_on():
-    run = simulate({"protocol.practice.runs": 2} | NO_ARTIFACTS)
+    run = simulate({"protocol.practice.runs": 2} | NO_ARTIFACTS | CALM)
     assert len(run.events(Outcome)) > 60 + 48
     assert len(run.session.history.calibration().codes) == 48
 
@@ -100,7 +100,7 @@ def test_block_end_gives_the_true_count():
 
 
 def test_decision_time_runs_to_the_arrival_of_the_last_block():
-    for trial in simulate(NO_ARTIFACTS).events(Trial):
+    for trial in simulate(NO_ARTIFACTS | CALM).events(Trial):
         after_last_pulse_ms = (trial.decided_ns - trial.first_stimulus_ns) / 1e6 - 3 * 750
         assert 500 < after_last_pulse_ms < 500 + 45 + 64
 

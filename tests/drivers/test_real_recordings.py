@@ -12,6 +12,7 @@ from BCI2kReader.BCI2kReader import BCI2kReader
 from scipy.io import loadmat
 
 import somatwin
+from somatwin.analysis.epochs import collect_epochs
 from somatwin.drivers.reading import read_recording
 
 
@@ -163,3 +164,25 @@ def test_a_truncated_file_gives_its_beginning_and_a_warning(real_data, tmp_path,
     assert 0.35 < cut.samples / whole.samples < 0.55
     assert np.array_equal(cut.values_uv, whole.read(0, cut.samples))
     assert any(re.search("cut short|not closed", warning) for warning in cut.warnings)
+
+
+def test_the_two_runs_of_gugers_speller_follow_each_other(real_data):
+    for path, recording in each(real_data, "p300-two-runs/*.mat", 2):
+        runs = loadmat(path)[path.stem][0, 0]
+        rows = np.hstack([runs["train"], runs["test"]])
+        assert (recording.rate_hz, len(recording.markers)) == (256, 1800)
+        assert np.array_equal(recording.values_uv, rows[1:9].T)
+        assert "were taken to be Fz Cz" in recording.warnings[0]
+        assert collect_epochs([recording], None, None, None).is_target.sum() == 300
+
+
+def test_the_64_channel_speller_says_what_was_assumed(real_data):
+    for path, recording in each(real_data, "p300-64-channels/*.mat", 4):
+        assert np.array_equal(recording.values_uv, loadmat(path)["signal"])
+        assert (recording.rate_hz, recording.channels[10], recording.channels[50]) == (
+            240,
+            "Cz",
+            "Pz",
+        )
+        assert "the rate was taken to be 240 Hz" in recording.warnings[1]
+        assert collect_epochs([recording], None, None, ["Cz"]).is_target.sum() == 90

@@ -12,6 +12,7 @@ from somatwin.paradigms.tactile.subject.subject import TactileSubject
 QUIET = NO_ARTIFACTS | {
     "subject.alpha.rms_uv": 0,
     "subject.differences.background": 0,
+    "subject.background.wander": 0,
     "electrodes": {"offset_mv": 0, "mains_uv": 0, "artifact_uv_per_ma": 0},
 }
 # In another order than the montage's. Only P3 and CP3 are correlated, and P3 is 6 dB larger.
@@ -24,8 +25,8 @@ MEASURED = {"channels": CHANNELS, "spectrum": POINTS, "alpha_weights": [0] * 6}
 
 
 def make_person(overrides, rate_hz=250):
-    scenario = load_scenario(overrides=QUIET | overrides)
-    return TactileSubject(scenario, scenario.montage, 0, rate_hz=rate_hz)
+    scenario = load_scenario(overrides=QUIET | {"amplifier.rate_hz": rate_hz} | overrides)
+    return TactileSubject(scenario, scenario.montage, 0)
 
 
 @pytest.mark.parametrize("rate_hz", [250, 1200])
@@ -56,10 +57,10 @@ def test_a_measured_response_keeps_its_timing_and_follows_the_gains():
         }
     )
     person.target = 0
-    person.feel(Pulse("dorsal", 10, 250), -0.5)
-    person.feel(Pulse("volar", 10, 250), 249.5)
+    person.feel(Pulse("dorsal", 10, 250), -0.001)
+    person.feel(Pulse("volar", 10, 250), 249.999)
     voltage = person.read(500)
-    assert voltage[[50, 300], 5] == pytest.approx([9, 3])
+    assert voltage[[50, 300], 5] == pytest.approx([9, 3], abs=0.01)
     assert not voltage[:, :5].any()
 
 

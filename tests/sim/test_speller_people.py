@@ -8,7 +8,7 @@ from somatwin.core.task.task import Cue
 
 STEADY = {
     "subject.responses": {"jitter_ms": 0, "variation": 0},
-    "subject.attention": {"lapse_share": 0, "fatigue": 0},
+    "subject.attention": {"lapse_share": 0, "fatigue": 0, "target_growth": 0},
     "subject.differences": {"attention": 0, "latency": 0, "place_cm": 0},
 }
 

@@ -27,6 +27,8 @@ NO_ARTIFACTS = {
     "subject.muscle_bursts_per_minute": 0,
     "electrodes.pops_per_minute": 0,
 }
+CALM = {"subject.background.rms_uv": 4, "subject.alpha.rms_uv": 2, "processing.reject.eeg_uv": 100}
+"""So that a short session can show an effect, and loses no epoch to the background."""
 
 
 def as_options(overrides):

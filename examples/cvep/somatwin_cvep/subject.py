@@ -13,7 +13,7 @@ CODE = max_len_seq(6)[0]
 
 
 class CvepSubjectSettings(api.SubjectSettings):
-    flash_uv: float = Field(5, ge=0, le=100)
+    flash_uv: float = Field(12, ge=0, le=100)
     """The size of the response to one flash. It is assumed."""
 
 
@@ -24,14 +24,15 @@ class CvepScenario(CvepStudy, api.Scenario):
 
 class CvepSubject(api.Subject):
     def __init__(self, scenario: CvepScenario, montage: api.Montage, seed: int) -> None:
-        super().__init__(scenario, montage, seed)
+        sources = [api.Dipole.under(api.POSITIONS_CM["Oz"], reach_cm=8)]
+        super().__init__(scenario, montage, seed, sources=sources)
         self._fields = scenario.protocol.fields
         times_s = np.arange(0, 0.25, 1 / self.truth.rate_hz) - 0.1
         size_uv = scenario.subject.flash_uv * scenario.subject.attention_gain
         self._flash_uv = (
             size_uv * np.cos(2 * np.pi * 12 * times_s) * np.exp(-((times_s / 0.04) ** 2))
         )
-        self._gains = api.gains_from(api.POSITIONS_CM["Oz"], 8, montage.channels)
+        self._gains = self.head.gains(sources)[0]
 
     def notice(self, cue: api.Cue, onset_index: float) -> float:
         if self.target is None:

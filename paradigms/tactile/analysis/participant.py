@@ -67,6 +67,11 @@ def load_participant(path: Path) -> Participant:
     scenario = scenario_as(TactileScenario, recorded, f"{path}: this analysis")
     arm, warnings = scenario.protocol.arm, [*run.recording.warnings, *scenario.warnings]
     names = [as_right_arm(name, arm) for name in task.montage.eeg_channels]
+    if lacking := [name for name in CHANNELS if name not in names]:
+        raise InputError(
+            f"{path}: this analysis needs the study's electrodes, and the run did not decode "
+            f"{', '.join(as_right_arm(name, arm) for name in lacking)}. Use --paradigm erp."
+        )
 
     def mirrored(epochs: Epochs) -> Epochs:
         order = [names.index(name) for name in CHANNELS]

@@ -18,16 +18,14 @@ from somatwin.core.signal.epochs import Epochs
 from somatwin.core.signal.filters import butterworth
 from somatwin.core.task.task import Model
 from somatwin.paradigms.tactile.decoders.averaging import SITE_COUNT
-from somatwin.paradigms.tactile.subject.measured import MeasuredBackground
+from somatwin.paradigms.tactile.settings import SITES
 from somatwin.paradigms.tactile.subject.settings import TactileScenario
 from somatwin.paradigms.tactile.subject.subject import TactileSubject
 from somatwin.paradigms.tactile.task import TactileTask
 from somatwin.sim.devices.amplifier import eeg_cascade
-from somatwin.sim.subject.rhythms import Alpha, Background
-from somatwin.sim.subject.subject import Source
+from somatwin.sim.subject.noise import FRAME_S, line_frequencies_hz
 
 _DRAWS = 400
-_SPECTRUM_S = 64
 # The pipeline has taken an unknown offset from each channel, so that direction tells nothing.
 _OFFSET_VARIANCE = 1e4
 _LEAST_VARIANCE = 1e-4
@@ -62,13 +60,12 @@ def ideal_observer(
     # Rows: the scorer's samples. Columns: the epoch's.
     summing = at_scorer_rate(np.eye(len(offsets)), calibration.times_ms).T
 
-    draws = _responses(person, scenario, scenario.protocol.interval_ms, path, offsets)
-    draws = draws[..., columns, :] @ summing.T
+    draws = _responses(person, scenario, columns, path, offsets) @ summing.T
     means = draws.mean(axis=2)
     size = means[0, 0].size
     by_site = (draws - means[:, :, np.newaxis]).swapaxes(0, 1).reshape(SITE_COUNT, -1, size)
     variations = np.array([np.cov(deviations.T) for deviations in by_site])
-    by_lag = _noise_by_lag(person, scenario, path)[:, columns][:, :, columns]
+    by_lag = _noise_by_lag(person, scenario, columns, path)
     noise = by_lag[offsets - offsets[:, np.newaxis]]
     covariance = np.einsum("st,tuab,vu->asbv", summing, noise, summing, optimize=True)
     covariance = covariance.reshape(size, size) + variations.mean(axis=0)
@@ -99,44 +96,39 @@ def ideal_observer(
 def _responses(
     person: TactileSubject,
     scenario: TactileScenario,
-    interval_ms: float,
+    columns: list[int],
     path: Floats,
     offsets: Floats,
 ) -> Floats:
     """Filtered responses, shape (ignored and attended, sites, draws, channels, times)."""
-    attention = scenario.subject.attention
+    attention, interval_s = scenario.subject.attention, scenario.protocol.interval_ms / 1000
     # Lapses take their share of the pulses, at a time when most of the fatigue has set in.
     attending = np.arange(_DRAWS) >= attention.lapse_share * _DRAWS
     levels = np.outer([0, 1 - attention.fatigue * 2 / 3], attending)
-    length = int(offsets[-1]) + 1
-    draws = []
-    for site in range(SITE_COUNT):
-        parts = np.array([person.responses.draw_parts(site, interval_ms) for _ in range(_DRAWS)])
-        parts = np.pad(parts, [(0, 0), (0, 0), (0, max(0, length - parts.shape[2])), (0, 0)])
-        filtered = signal.sosfilt(path, parts[:, :, :length].swapaxes(2, 3))
-        ignored, added = (filtered[..., np.maximum(offsets, 0)] * (offsets >= 0)).swapaxes(0, 1)
-        draws.append(ignored + levels[..., np.newaxis, np.newaxis] * added)
-    return np.stack(draws, axis=1)
+    length, pulses = int(offsets[-1]) + 1, scenario.rig_spec().pulses
+    draws = np.empty((2, SITE_COUNT, _DRAWS, len(columns), len(offsets)))
+    for site, draw in np.ndindex(SITE_COUNT, _DRAWS):
+        sizes_uv = [
+            person.sizes_uv(pulses[SITES[site]], level, interval_s, SITE_COUNT * interval_s)
+            for level in levels[:, draw]
+        ]
+        # Both vary alike, so that their difference holds nothing but the effect of attention.
+        pair_uv = np.array(person.responses.draw_alike(sizes_uv))[:, :length, columns]
+        pair_uv = np.pad(pair_uv, [(0, 0), (0, length - pair_uv.shape[1]), (0, 0)])
+        filtered = signal.sosfilt(path, pair_uv.swapaxes(1, 2))
+        draws[:, site, draw] = filtered[..., np.maximum(offsets, 0)] * (offsets >= 0)
+    return draws
 
 
-def _noise_by_lag(person: TactileSubject, scenario: TactileScenario, path: Floats) -> Floats:
+def _noise_by_lag(
+    person: TactileSubject, scenario: TactileScenario, columns: list[int], path: Floats
+) -> Floats:
     """The filtered noise's covariance, shape (lags, channels, channels); negative lags wrap."""
     rate_hz = scenario.amplifier.rate_hz
-    frequencies_hz = np.fft.rfftfreq(_SPECTRUM_S * rate_hz, 1 / rate_hz)
-
-    def power(sections: Floats) -> Floats:
-        return np.asarray(np.abs(signal.sosfreqz(sections, frequencies_hz, fs=rate_hz)[1]) ** 2)
-
-    def by_lag(sections: Floats, spatial: Floats) -> Floats:
-        return np.multiply.outer(np.fft.irfft(power(sections)), spatial)
-
-    def of_rhythm(rhythm: Source) -> Floats:
-        if isinstance(rhythm, MeasuredBackground):
-            filtered = rhythm.cross_spectrum(frequencies_hz).T * power(path)
-            return np.fft.irfft(filtered).T
-        assert isinstance(rhythm, Background | Alpha)
-        return by_lag(np.vstack([rhythm.sections, path]), rhythm.covariance)
-
-    rhythms = [of_rhythm(rhythm) for rhythm in person.rhythms]
-    white = by_lag(path, scenario.amplifier.noise_uv**2 * np.eye(len(rhythms[0][0])))
-    return np.asarray(white + sum(rhythms))
+    all_hz = np.fft.rfftfreq(FRAME_S * rate_hz, 1 / rate_hz)
+    response = np.abs(signal.sosfreqz(path, all_hz, fs=rate_hz)[1])
+    background = person.background.covariance_by_lag(
+        columns, response[: len(line_frequencies_hz(rate_hz))]
+    )
+    white = scenario.amplifier.noise_uv**2 * np.eye(len(columns))
+    return np.asarray(background + np.multiply.outer(np.fft.irfft(response**2), white))

@@ -16,7 +16,7 @@ from somatwin.drivers.reading import read_recording
 from somatwin.drivers.recordings.recording import ReadOptions, Recording
 from somatwin.drivers.recordings.screening import PLAUSIBLE_UV, screen
 from somatwin.paradigms.tactile.subject.settings import TactileScenario
-from somatwin.sim.head.scalp import Scalp
+from somatwin.sim.head.head import Head
 
 TEST_SHARE = 1 / 3
 SEAM_S = 0.5
@@ -39,7 +39,7 @@ class RecordedBackground:
     """Each of the two parts starts at a random place, and repeats when it runs out."""
 
     def __init__(
-        self, eeg: RecordedEeg, scalp: Scalp, rate_hz: float, rng: np.random.Generator
+        self, eeg: RecordedEeg, head: Head, rate_hz: float, rng: np.random.Generator
     ) -> None:
         ratio = Fraction(rate_hz / eeg.rate_hz).limit_denominator(1000)
         parts = np.split(eeg.values_uv, [round((1 - eeg.test_share) * len(eeg.values_uv))])
@@ -47,7 +47,7 @@ class RecordedBackground:
             _as_loop(part, ratio, round(SEAM_S * rate_hz)) for part in parts if len(part)
         ]
         self._starts = [int(rng.integers(len(loop))) for loop in self._loops]
-        self._on_head = scalp.on_head
+        self._on_head = head.on_head
         self._test_index = math.inf
 
     def turn_to_test(self, index: float) -> None:
@@ -76,7 +76,7 @@ def read_background(scenario: TactileScenario) -> RecordedEeg | None:
     try:
         options = ReadOptions(settings.rate_hz, settings.unit, stream=settings.stream)
         recording = read_recording(Path(settings.path), options)
-        names = _channels(recording, settings.channels, scenario.head_electrodes())
+        names = _channels(recording, settings.channels, scenario.montage.head_channels)
         _check_copies(names, scenario)
         _check_length(recording, scenario)
         values_uv = _values_uv(recording, names)
@@ -100,7 +100,8 @@ def _channels(
 
 
 def _check_copies(names: list[str], scenario: TactileScenario) -> None:
-    measured, (_blink_channel, *decoded) = scenario.subject.measured, names
+    measured, montage = scenario.subject.measured, scenario.montage
+    decoded = [names[montage.channels.index(name)] for name in montage.eeg_channels]
     if len(set(decoded)) < len(decoded) and not (measured and measured.responses):
         raise InputError(
             f"{', '.join(decoded)} stand for the EEG electrodes. Where two share a channel, a "

@@ -1,6 +1,7 @@
 """The tactile paradigm's scenario: what it adds to the simulated person and devices."""
 
-import zlib
+import math
+from collections.abc import Iterator
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -10,13 +11,15 @@ from somatwin.core.safety import Limits, Pulse, RigSpec
 from somatwin.core.settings import ConflictError, Settings
 from somatwin.paradigms.tactile.published import FITTED
 from somatwin.paradigms.tactile.settings import TactileStudy
-from somatwin.paradigms.tactile.subject.measured import MeasuredSettings
 from somatwin.sim.settings import (
     BackgroundSettings,
     DifferenceSettings,
     StimulatorSettings,
     SubjectSettings,
 )
+
+STUDY_PULSE, STUDY_INTERVAL_MS = Pulse("", 10, 250), 750.0
+"""The published sizes are taken to hold for this pulse, at this interval."""
 
 
 class ResponseSettings(Settings):
@@ -30,11 +33,32 @@ class ResponseSettings(Settings):
     """Time constant with which responses regain their size after a pulse; 0 for at once."""
 
 
+class SensationSettings(Settings):
+    """How the response depends on the pulse. All of it is assumed."""
+
+    threshold_ma: float = Field(3, ge=0, lt=10)
+    """The typical person's sensory threshold, at a width of 250 µs. Below it there is no response.
+    Sizes are those at 10 mA."""
+    saturation_ma: float = Field(3, gt=0, le=1000)
+    """This far above the threshold, the response has 63 % of its greatest size."""
+    chronaxie_us: float = Field(200, ge=0, le=10_000)
+    """The width at which the threshold is twice that of a very long pulse."""
+
+    def recruitment(self, pulse: Pulse, threshold_ma: float) -> float:
+        """The share of the greatest response that a pulse evokes: 0 up to the threshold.
+
+        By Weiss's law, the threshold is proportional to 1 + chronaxie / width.
+        """
+        at_width, at_usual = (1 + self.chronaxie_us / p.width_us for p in (pulse, STUDY_PULSE))
+        above_ma = pulse.amplitude_ma * at_usual / at_width - threshold_ma
+        return -math.expm1(-max(0.0, above_ma) / self.saturation_ma)
+
+
 class RecordingSettings(Settings):
     path: str
     """Relative to the scenario file that names it, or with `--set` to the current folder."""
     channels: tuple[str, ...] = ()
-    """Its channels for Fp1, C3, Cz, C4 and the arm's CP and P; if empty, those of these names."""
+    """Its channels for the cap's electrodes, in their order; if empty, those of the same names."""
     rate_hz: float | None = Field(None, ge=50, le=100_000)
     """Overrides the file's rate."""
     unit: str | None = None
@@ -47,25 +71,35 @@ class TactileBackground(BackgroundSettings):
     recording: RecordingSettings | None = None
     """Real EEG, at its own size, in place of the simulated background and alpha."""
 
+    @property
+    def is_simulated(self) -> bool:
+        return self.recording is None
+
 
 class TactileDifferences(DifferenceSettings):
+    FOLLOWERS = DifferenceSettings.FOLLOWERS | {"amplitude_uv": ("place_cm", "threshold")}
+
     amplitude_uv: float = Field(FITTED["subject.differences.amplitude_uv"], ge=0, le=100)
-    """Of each component's size."""
+    """Fitted. Of each source's size."""
     latency_ms: float = Field(FITTED["subject.differences.latency_ms"], ge=0, le=100)
-    """Of each component's latency."""
+    """Fitted. Of each source's latency."""
+    place_cm: float = Field(1.5, ge=0, le=10)
+    """Of the place of each source, along each axis. It is 0 by default where `amplitude_uv` is."""
+    threshold: float = Field(0.25, ge=0, le=2)
+    """Of the logarithm of the sensory threshold. Likewise."""
     attention: float = Field(FITTED["subject.differences.attention"], ge=0, le=3)
-    """Of the logarithm of the size of the cohort's attention effect."""
+    """Fitted. Of the logarithm of the size of the cohort's attention effect."""
     own_attention_uv: float = Field(FITTED["subject.differences.own_attention_uv"], ge=0, le=100)
-    """Of each person's own attention effect, which averages out of the cohort."""
+    """Fitted. How much attention changes the waves whose phases are a person's own."""
 
 
 class LesionSettings(Settings):
     """How the stroke cohort differs from the healthy one."""
 
-    response_gain: float = Field(1, ge=0, le=10)
-    """Scales the whole response. The study gives no amplitudes for patients."""
-    contralesional_gain: float = Field(FITTED["subject.lesion.contralesional_gain"], ge=0, le=10)
-    """Scales it again over the intact hemisphere."""
+    response_gain: float = Field(0.95, ge=0, le=10)
+    """Scales all sources. The study gives no amplitudes for patients."""
+    contralesional_gain: float = Field(1, ge=0, le=10)
+    """Scales those in the intact hemisphere again."""
     delay_ms: float = Field(10, ge=0, le=200)
     """Added to all latencies."""
 
@@ -76,22 +110,17 @@ class TactileSubjectSettings(SubjectSettings):
     background: TactileBackground = TactileBackground()
     differences: TactileDifferences = TactileDifferences()
     responses: ResponseSettings = ResponseSettings()
+    sensation: SensationSettings = SensationSettings()
     lesion: LesionSettings = LesionSettings()
-    measured: MeasuredSettings | None = None
-    """One person's spectrum, topographies and waveforms, as `somatwin fit` writes them."""
-
-    @property
-    def identity(self) -> str | None:
-        if self.measured is None:
-            return None
-        return f"twin-{zlib.crc32(self.measured.model_dump_json().encode()):08x}"
+    blinks_per_minute: float = Field(2, ge=0, le=600)
+    """Mean over the cohort. Few, as for people who try not to blink."""
 
 
 class SiteAmplitudes(Settings):
     dorsal: float = Field(10, gt=0)
-    """Sets the size of the artifact, not of the response."""
+    """Sets the size of the response and of the artifact."""
     volar: float = Field(10, gt=0)
-    """Sets the size of the artifact, not of the response."""
+    """Sets the size of the response and of the artifact."""
 
 
 class TactileStimulator(StimulatorSettings):
@@ -123,6 +152,17 @@ class TactileScenario(TactileStudy, Scenario):
     def recorded_noise(self) -> RecordingSettings | None:
         return self.subject.background.recording
 
+    def _caveats(self) -> Iterator[str]:
+        yield from super()._caveats()
+        sensation = self.subject.sensation
+        for site, pulse in self.rig_spec().pulses.items():
+            if not sensation.recruitment(pulse, sensation.threshold_ma):
+                yield (
+                    f"the typical person does not feel {pulse.amplitude_ma:g} mA at the {site} "
+                    "site, and so has no response. Raise stimulator.amplitude_ma, or lower "
+                    "subject.sensation.threshold_ma"
+                )
+
     @model_validator(mode="after")
     def _interval_fits_limit(self) -> Self:
         least_ms = self.stimulator.limits.min_interval_ms
@@ -137,14 +177,7 @@ class TactileScenario(TactileStudy, Scenario):
 
     @model_validator(mode="after")
     def _person_fits_study(self) -> Self:
-        measured, recording = self.subject.measured, self.subject.background.recording
-        electrodes = self.head_electrodes()
-        if measured and (missing := [e for e in electrodes if e not in measured.channels]):
-            raise ConflictError(
-                f"subject.measured.channels lacks {', '.join(missing)}",
-                fix=f"The {self.protocol.arm} arm's montage needs {', '.join(electrodes)}",
-                keys=("subject.measured.channels", "protocol.arm"),
-            )
+        recording, electrodes = self.subject.background.recording, self.montage.head_channels
         if recording and len(recording.channels) not in (0, len(electrodes)):
             raise ConflictError(
                 f"subject.background.recording.channels names {len(recording.channels)} channels",
@@ -159,8 +192,3 @@ class TactileScenario(TactileStudy, Scenario):
                 keys=("decoder.kind", "subject.background.recording"),
             )
         return self
-
-    def head_electrodes(self) -> tuple[str, ...]:
-        """The montage without the artifact channel."""
-        montage = self.montage
-        return tuple(name for name in montage.channels if name != montage.artifact_channel)

@@ -2,94 +2,87 @@
 
 import math
 
+from somatwin.core.arrays import Floats
 from somatwin.core.safety import Pulse
 from somatwin.core.seeding import random_stream
 from somatwin.core.signal.epochs import Montage
 from somatwin.paradigms.tactile.settings import SITES
-from somatwin.paradigms.tactile.subject.measured import MeasuredBackground, measured_blink
 from somatwin.paradigms.tactile.subject.recorded import RecordedBackground, read_background
-from somatwin.paradigms.tactile.subject.responses import (
-    Components,
-    Responses,
-    Waveforms,
-    draw_components,
-    fitted_components,
-    measured_waveforms,
+from somatwin.paradigms.tactile.subject.settings import (
+    STUDY_INTERVAL_MS,
+    STUDY_PULSE,
+    TactileScenario,
 )
-from somatwin.paradigms.tactile.subject.settings import TactileScenario
-from somatwin.sim.settings import AlphaSettings, BackgroundSettings
+from somatwin.paradigms.tactile.subject.sources import Cohort, draw_sources, fitted_cohort
 from somatwin.sim.subject import artifacts
-from somatwin.sim.subject.rhythms import Alpha
-from somatwin.sim.subject.subject import Source, Subject
+from somatwin.sim.subject.responses import Responses, Waves, target_growth
+from somatwin.sim.subject.subject import Subject
 
 
 class TactileSubject(Subject):
     def __init__(
-        self,
-        scenario: TactileScenario,
-        montage: Montage,
-        seed: int,
-        cohort: Components | None = None,
-        *,
-        rate_hz: float | None = None,
+        self, scenario: TactileScenario, montage: Montage, seed: int, cohort: Cohort | None = None
     ) -> None:
-        """`cohort` takes the place of the fitted components, as while they are being fitted."""
+        """`cohort` takes the place of the fitted one, as while that is being fitted."""
         self._subject = subject = scenario.subject
-        super().__init__(scenario, montage, seed, rate_hz=rate_hz)
-        truth, electrodes, recorded = self.truth, scenario.electrodes, read_background(scenario)
+        own, settings = random_stream(seed, "person.components"), subject.responses
+        sources = draw_sources(cohort or fitted_cohort(), subject, scenario.protocol.arm, own)
+        super().__init__(scenario, montage, seed, sources=sources.dipoles)
+        self.threshold_ma = subject.sensation.threshold_ma
+        """The least amplitude that this person feels, at a width of 250 µs."""
+        if (measured := subject.measured) and measured.responses:
+            waves = Waves.measured(measured.responses, measured.channels, self.head, len(SITES))
+        else:
+            waves = sources.waves(self.head)
+            draw = random_stream(seed, "person.threshold").standard_normal()
+            self.threshold_ma *= math.exp(subject.differences.threshold * draw)
+        rate_hz, recorded = self.truth.rate_hz, read_background(scenario)
         self.responses = Responses(
-            self._components(cohort, seed),
-            subject.responses,
-            montage.channels,
-            truth.rate_hz,
+            waves.scaled(settings.gain, settings.gain * subject.attention_gain),
+            settings.jitter_ms,
+            settings.variation,
+            rate_hz,
             self.stream("responses"),
         )
-        self._stimulus_artifact = artifacts.StimulusArtifact(electrodes, self.scalp, truth.rate_hz)
+        self._stimulus_artifact = artifacts.StimulusArtifact(
+            scenario.electrodes, self.head, rate_hz
+        )
         self._recorded = recorded and RecordedBackground(
-            recorded, self.scalp, truth.rate_hz, self.stream("background")
+            recorded, self.head, rate_hz, self.stream("background")
         )
         if self._recorded:
             self.reacting.append(self._recorded)
-        self._last_onset_index = -math.inf
+        self._last_pulse_s = self._last_target_s = -math.inf
 
     def feel(self, pulse: Pulse, onset_index: float) -> float:
-        site, rate_hz = SITES.index(pulse.site), self.truth.rate_hz
-        level = self.attention.level(onset_index / rate_hz)
-        attention = level if site == self.target else 0.0
-        since_last_ms = (onset_index - self._last_onset_index) * 1000 / rate_hz
-        self._last_onset_index = onset_index
+        onset_s = onset_index / self.truth.rate_hz
+        is_target = SITES.index(pulse.site) == self.target
+        is_felt = self._subject.sensation.recruitment(pulse, self.threshold_ma) > 0
+        attention = self.attention.level(onset_s) if is_target and is_felt else 0.0
+        since_s = onset_s - self._last_pulse_s, onset_s - self._last_target_s
+        if is_felt:
+            self._last_pulse_s = onset_s
+            self._last_target_s = onset_s if is_target else self._last_target_s
         first_index = math.floor(onset_index) + 1
-        self.evoked.place(first_index, self._stimulus_artifact(pulse, first_index - onset_index))
-        self.evoked.place(first_index, self.responses.draw(site, attention, since_last_ms))
+        lag, sizes_uv = first_index - onset_index, self.sizes_uv(pulse, attention, *since_s)
+        self.evoked.place(first_index, self._stimulus_artifact(pulse, lag))
+        self.evoked.place(first_index, self.responses.draw(sizes_uv, lag))
         return attention
+
+    def sizes_uv(
+        self, pulse: Pulse, attention: float, since_pulse_s: float, since_target_s: float
+    ) -> Floats:
+        """The mean size of each source's response to this pulse."""
+        subject, sensation = self._subject, self._subject.sensation
+        usual = sensation.recruitment(STUDY_PULSE, sensation.threshold_ma)
+        size = sensation.recruitment(pulse, self.threshold_ma) / usual
+        if recovery_ms := subject.responses.recovery_ms:
+            size *= math.expm1(-1000 * since_pulse_s / recovery_ms)
+            size /= math.expm1(-STUDY_INTERVAL_MS / recovery_ms)
+        growth = target_growth(since_target_s, subject.attention)
+        return size * self.responses.sizes_uv(SITES.index(pulse.site), attention, growth)
 
     def end_calibration(self, index: float) -> None:
         """From this sample on, a recorded background is one that the decoder has not met."""
         if self._recorded:
             self._recorded.turn_to_test(index)
-
-    def _components(self, cohort: Components | None, seed: int) -> Components | Waveforms:
-        subject = self._subject
-        if (measured := subject.measured) and measured.responses:
-            to_montage = self.scalp.picking(measured.channels)
-            return measured_waveforms(measured.responses, subject, to_montage, self.truth.rate_hz)
-        rng = random_stream(seed, "person.components")
-        return draw_components(cohort or fitted_components(), subject, rng)
-
-    def _make_rhythms(self, background: BackgroundSettings, alpha: AlphaSettings) -> list[Source]:
-        measured, scalp, rate_hz = self._subject.measured, self.scalp, self.truth.rate_hz
-        if self._subject.background.recording:
-            return []
-        if not measured:
-            return super()._make_rhythms(background, alpha)
-        weights = measured.alpha_weights @ scalp.picking(measured.channels)
-        rng = self.stream("background")
-        return [
-            MeasuredBackground(measured, background.rms_uv, scalp, rate_hz, rng),
-            Alpha(alpha, scalp, rate_hz, self.stream("alpha"), weights),
-        ]
-
-    def _blink_waveform(self) -> artifacts.Waveform:
-        if (measured := self._subject.measured) and measured.blink:
-            return measured_blink(measured.blink, measured.channels)
-        return super()._blink_waveform()

@@ -8,13 +8,14 @@ from scipy import fft, signal
 
 from somatwin.core.arrays import Floats
 from somatwin.core.errors import InputError
-from somatwin.paradigms.tactile.twin.eeg import SEGMENT_S, Eeg
-from somatwin.sim.subject.rhythms import ALPHA_WIDTH_HZ, alpha_filter
+from somatwin.sim.subject.background import ALPHA_WIDTH_HZ, alpha_density
+from somatwin.studies.twin.eeg import SEGMENT_S, Eeg
 
 _EDGES_HZ = (0.2, 0.4, 0.7, 1.2, 1.7, *np.arange(2.4, 15), 16, 18, 20, 22, 25, 28, 32, 36, 40, 44)
 # The gaps leave out the mains, which the simulated electrodes pick up by themselves.
 _BANDS_HZ = (*pairwise(_EDGES_HZ), (64, 80), (80, 96))
 _HIGHEST_HZ = 100
+_SEGMENTS_AT_ONCE = 16
 _ALPHA_HZ = (7.5, 13)
 _FLANKS_HZ = ((4, 6.5), (14.5, 19))
 _LEAST_PEAK_RATIO = 2
@@ -51,9 +52,13 @@ def welch(eeg: Eeg) -> Spectrum:
     frequencies_hz = fft.rfftfreq(len(window), 1 / eeg.rate_hz)
     kept = frequencies_hz <= _HIGHEST_HZ
     cross = np.zeros((kept.sum(), len(eeg.channels), len(eeg.channels)))
-    for segment in segments:
-        lines = fft.rfft(window * signal.detrend(eeg.values_uv[segment].T)).T[kept]
-        cross += (lines[:, :, np.newaxis] * lines[:, np.newaxis].conj()).real
+    for first in range(0, len(segments), _SEGMENTS_AT_ONCE):
+        parts_uv = np.array(
+            [eeg.values_uv[part].T for part in segments[first:][:_SEGMENTS_AT_ONCE]]
+        )
+        lines = fft.rfft(window * signal.detrend(parts_uv))[..., kept].T
+        both = np.concatenate([lines.real, lines.imag], axis=2)
+        cross += both @ both.swapaxes(1, 2)
     scale = 2 / (eeg.rate_hz * (window @ window) * len(segments))
     return Spectrum(frequencies_hz[kept], scale * cross)
 
@@ -70,9 +75,7 @@ def separate_alpha(eeg: Eeg) -> tuple[AlphaPeak | None, Spectrum]:
     ]
     cross = np.array([fine.cross[band].mean(axis=0) for band in bands])
     if alpha:
-        sections = alpha_filter(alpha.frequency_hz, eeg.rate_hz)
-        shape = np.abs(signal.sosfreqz(sections, frequencies_hz, fs=eeg.rate_hz)[1]) ** 2
-        density = alpha.rms_uv**2 * shape / np.trapezoid(shape, frequencies_hz)
+        density = alpha.rms_uv**2 * alpha_density(frequencies_hz, alpha.frequency_hz)
         room = 1 / (alpha.weights @ np.linalg.pinv(cross, hermitian=True) @ alpha.weights)
         taken = np.minimum([density[band].mean() for band in bands], _MOST_TAKEN * room)
         cross -= np.multiply.outer(taken, np.outer(alpha.weights, alpha.weights))

@@ -11,9 +11,9 @@ from scipy import fft, sparse
 
 from somatwin.core.arrays import Bools, Floats, Ints
 from somatwin.core.decoding.cross_validation import crossed
-from somatwin.core.decoding.scorers import EffectSmoother
-from somatwin.paradigms.tactile.subject.measured import WAVE_RATE_HZ, wave_basis
-from somatwin.paradigms.tactile.twin.eeg import Eeg
+from somatwin.sim.measured import WAVE_RATE_HZ, wave_basis
+from somatwin.studies.twin.denoising import denoised
+from somatwin.studies.twin.eeg import Eeg
 
 LEAST_STIMULI = 20
 """Of each class."""
@@ -23,9 +23,7 @@ _TAPER = np.interp(_TIMES_S, [0, 0.04, 0.8, 1], [0, 1, 1, 0])
 # At a steady pace, many shapes of the response that all stimuli share give the same signal.
 _RIDGE = 0.02
 _DRIFT_HZ = 0.3
-_SHIFTS = 6000
-_ERROR_FLOOR = 1e-3
-_NOMINAL_VARIANCE = 0.01
+_SHIFTS = 2000
 _LEAST_LEANING = 0.03
 
 
@@ -47,28 +45,17 @@ class Stimuli:
         return shares - shares.mean() if is_separable and shares.std() > _LEAST_LEANING else None
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Responses:
-    """Shape (channels, times), at `WAVE_RATE_HZ`."""
-
-    ignored_uv: Floats
-    attention_uv: Floats
-
-
-def separate_responses(eeg: Eeg, stimuli: Stimuli) -> tuple[Responses, Eeg]:
-    """The responses, and the signal without them."""
-    basis = wave_basis(len(_TIMES_S), eeg.rate_hz)
-    onsets, samples = stimuli.onsets, len(eeg.usable)
-    trains = [np.bincount(at, minlength=samples) for at in (onsets, onsets[stimuli.is_target])]
-    if (leanings := stimuli.leanings()) is not None:
-        # A third response takes up what sets the more often attended stimuli apart.
-        trains.append(np.bincount(onsets, leanings, samples))
+def measure_responses(eeg: Eeg, stimuli: Stimuli) -> Floats:
+    """Shape (trains, channels, times), at `WAVE_RATE_HZ`, for each of `_trains`."""
+    basis, trains = wave_basis(len(_TIMES_S), eeg.rate_hz), _trains(eeg, stimuli)
     lags = sparse.hstack([_lags(train, len(basis)) for train in trains], "csr")
     bases = np.kron(np.eye(len(trains)), basis)
     # Steep, so that the response keeps its size and yet the mains cannot alias into it.
     band_uv, used = eeg.band(_DRIFT_HZ, WAVE_RATE_HZ / 2, order=6), lags[eeg.usable]
     gram = bases.T @ ((used.T @ used) @ bases)
-    gram += np.kron(np.diag([_RIDGE * len(onsets), 1e-6, 1e-6][: len(trains)]), basis.T @ basis)
+    gram += np.kron(
+        np.diag([_RIDGE * len(stimuli.onsets), 1e-6, 1e-6][: len(trains)]), basis.T @ basis
+    )
     measured_uv = np.linalg.solve(gram, bases.T @ (used.T @ band_uv[eeg.usable]))
 
     rest_uv = (band_uv - lags @ (bases @ measured_uv)) * eeg.usable[:, np.newaxis]
@@ -78,8 +65,24 @@ def separate_responses(eeg: Eeg, stimuli: Stimuli) -> tuple[Responses, Eeg]:
     parts = zip(
         np.split(measured_uv, len(trains)), np.split(errors_uv, len(trains), 1), strict=True
     )
-    waves_uv = _TAPER * np.array([_denoised(*part) for part in parts])
-    return Responses(*waves_uv[:2]), eeg.minus(lags @ (bases @ np.hstack(waves_uv).T))
+    return np.asarray(_TAPER * np.array([denoised(*part) for part in parts]))
+
+
+def evoked(eeg: Eeg, stimuli: Stimuli, waves_uv: Sequence[Floats]) -> Floats:
+    """What the responses add up to, shape (samples, channels)."""
+    basis = wave_basis(len(_TIMES_S), eeg.rate_hz)
+    pairs = zip(_trains(eeg, stimuli), waves_uv, strict=True)
+    return np.asarray(sum(_lags(train, len(basis)) @ (basis @ wave.T) for train, wave in pairs))
+
+
+def _trains(eeg: Eeg, stimuli: Stimuli) -> list[Ints | Floats]:
+    """For each sample: all stimuli, the targets, and if need be the stimuli's leanings."""
+    onsets, samples = stimuli.onsets, len(eeg.usable)
+    weights: list[Floats | None] = [None, 1.0 * stimuli.is_target]
+    if (leanings := stimuli.leanings()) is not None:
+        # A third response takes up what sets the more often attended stimuli apart.
+        weights.append(leanings)
+    return [np.bincount(onsets, own, samples) for own in weights]
 
 
 def _lags(train: Ints | Floats, length: int) -> sparse.csr_array:
@@ -101,23 +104,3 @@ def _sums_at_wrong_times(rest_uv: Floats, train: Ints | Floats, basis: Floats) -
     sums_uv = fft.irfft(spectrum.conj() * fft.rfft(rest_uv, axis=0), samples, axis=0)
     shifts = np.linspace(len(basis), samples - 2 * len(basis), _SHIFTS).astype(int)
     return np.array([basis.T @ sums_uv[shift : shift + len(basis)] for shift in shifts])
-
-
-def _denoised(measured_uv: Floats, errors_uv: Floats) -> Floats:
-    """From a response of shape (times, channels) and draws of its error, to (channels, times).
-
-    Noise makes a measured response too large, and smoothing makes it too small. In units of the
-    error, the true response's expected square is the product of the two, provided that the
-    smoother's prior has the size that explains the measurement best.
-    """
-    channels, measured = measured_uv.shape[1], measured_uv.T.ravel()
-    draws = errors_uv.swapaxes(1, 2).reshape(len(errors_uv), -1)
-    error = draws.T @ draws / len(draws)
-    error += _ERROR_FLOOR * np.diag(error.diagonal())
-    # The smoother expects the noise of one epoch, as it sizes its priors by that.
-    smoothed = EffectSmoother(error / _NOMINAL_VARIANCE, channels).smooth(
-        measured, _NOMINAL_VARIANCE
-    )
-    whitened = np.linalg.solve(error, smoothed)
-    restored = smoothed * np.sqrt((whitened @ measured) / (whitened @ smoothed))
-    return np.asarray(restored.reshape(channels, -1))

@@ -1,0 +1,227 @@
+"""A simulated person's calibration as a recording, for other programs to read."""
+
+import math
+import os
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, TypeVar
+
+from pydantic import BaseModel
+from threadpoolctl import threadpool_limits
+
+from somatwin.config.document import Source
+from somatwin.config.legacy import DEFAULT_SCENARIO
+from somatwin.config.loading import load_scenario, scenario_name
+from somatwin.config.paradigm import make_subject, make_task
+from somatwin.config.scenario import Scenario
+from somatwin.core.errors import InputError, RunError
+from somatwin.core.events import Phase
+from somatwin.core.progress import Progress, unreported
+from somatwin.core.seeding import check_seed
+from somatwin.core.session.messages import Command, Input, Samples
+from somatwin.core.session.session import Session
+from somatwin.drivers.atomic import staged
+from somatwin.drivers.export.edf import write_edf
+from somatwin.drivers.export.mne_formats import write_brainvision, write_fif
+from somatwin.drivers.export.source import Annotation
+from somatwin.drivers.export.source import Source as ExportSource
+from somatwin.drivers.libraries import hushed
+from somatwin.drivers.recordings.markers import plain
+from somatwin.drivers.recordings.recording import Recording
+from somatwin.drivers.run_folder.brainvision import BrainVisionSignal, BrainVisionWriter
+from somatwin.report.results import Result
+from somatwin.runner.replay import person_in
+from somatwin.sim.world import World
+from somatwin.studies.exporting import simulated_acquisition
+
+MAX_MINUTES = 24 * 60
+_FORMATS = {".fif": "fif", ".fif.gz": "fif", ".vhdr": "vhdr", ".edf": "edf"}
+# The world looks this often whether it is to stop, which also bounds the memory.
+_HOLD_S = 2
+
+_Settings = TypeVar("_Settings", bound=BaseModel)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulateResult(Result):
+    scenario: str
+    paradigm: str
+    seed: int
+    simulated: bool = True
+    format: str
+    path: str
+    rate_hz: float
+    channels: tuple[str, ...]
+    samples: int
+    seconds: float
+    events: dict[str, int]
+    """How often each annotation of a stimulus or a trial occurs."""
+    warnings: tuple[str, ...]
+
+
+def simulate(
+    scenario: Scenario | Source = DEFAULT_SCENARIO,
+    *,
+    out: str | os.PathLike[str],
+    minutes: float | None = None,
+    seed: int = 0,
+    overrides: Mapping[str, Any] | None = None,
+    progress: Progress = unreported,
+) -> SimulateResult:
+    """Write a simulated person's calibration to a new file. No decoder is trained.
+
+    Parameters
+    ----------
+    scenario
+        A built-in name, a YAML file or a loaded scenario.
+    out
+        Its ending chooses the format: `.fif`, `.vhdr` or `.edf`.
+    minutes
+        The calibration is lengthened or cut to last this long.
+    seed
+        Picks the person. `run` gives the same signal for the same seed.
+    overrides
+        Dotted keys and their values, as for `run`.
+
+    Returns
+    -------
+    SimulateResult
+        What the file holds. Each delivered stimulus is annotated at its true onset, as
+        `target/NAME` or `nontarget/NAME`. With ongoing signal, each trial is `target/OPTION`.
+
+    Examples
+    --------
+    >>> somatwin.simulate("erp", minutes=5, out="oddball_raw.fif").events  # doctest: +SKIP
+    """
+    settings, path = load_scenario(scenario, overrides), Path(out)
+    kind = next((k for ending, k in _FORMATS.items() if path.name.endswith(ending)), None)
+    if kind is None:
+        raise InputError(f"--out is {path}, but must end in .fif, .vhdr or .edf.")
+    with (
+        staged(path, is_folder=False) as stage,
+        TemporaryDirectory(dir=stage.parent) as scratch,
+        hushed(),
+    ):
+        recording, events = record(settings, seed, Path(scratch), minutes, progress)
+        acquisition = simulated_acquisition(settings)
+        origin = f"Simulated EEG from somatwin (seed {seed})"
+        source = ExportSource(recording, settings.montage, acquisition, origin, events)
+        warnings = [*settings.warnings, *recording.warnings]
+        if kind == "edf":
+            warnings += write_edf(source, stage, typed_labels=True)
+        else:
+            (write_fif if kind == "fif" else write_brainvision)(source, stage)
+    return SimulateResult(
+        scenario=scenario_name(scenario),
+        paradigm=settings.paradigm,
+        seed=seed,
+        format=kind,
+        path=str(path),
+        rate_hz=recording.rate_hz,
+        channels=recording.channels,
+        samples=recording.samples,
+        seconds=recording.samples / recording.rate_hz,
+        events=dict(sorted(Counter(event.text for event in events).items())),
+        warnings=tuple(warnings),
+    )
+
+
+def record(
+    scenario: Scenario,
+    seed: int,
+    folder: Path,
+    minutes: float | None = None,
+    progress: Progress = unreported,
+) -> tuple[Recording, list[Annotation]]:
+    """The practice and the calibration, and their true events. The signal stays in `folder`."""
+    check_seed(seed)
+    scenario, rate_hz = _lengthened(scenario, minutes), scenario.amplifier.rate_hz
+    task = make_task(scenario, seed)
+    # Nothing is decoded, and the session would keep every channel of every epoch.
+    task.montage = replace(task.montage, decoded=task.montage.eeg_channels[:1])
+    session = Session(task)
+    world = World(scenario, session, make_subject(scenario, seed), seed, hold_s=_HOLD_S)
+    wanted_s = math.inf if minutes is None else 60 * minutes
+    planned = scenario.protocol.planned_stimuli(Phase.CALIBRATION)
+    header = folder / "signal.vhdr"
+
+    def is_long_enough() -> bool:
+        progress(min(1, max(session.signal_seconds / wanted_s, len(world.truth.stimuli) / planned)))
+        return session.signal_seconds >= wanted_s or session.phase is Phase.TRAINING
+
+    with closing(BrainVisionWriter(header, task.montage.channels, rate_hz)) as writer:
+
+        def write(message: Input, commands: Sequence[Command]) -> None:
+            if isinstance(message, Samples):
+                writer.append(message.first_index, message.values_uv)
+
+        with threadpool_limits(1):
+            world.run([write], is_long_enough)
+    signal = BrainVisionSignal(header)
+    samples = round(min(signal.samples, wanted_s * rate_hz))
+    reason = session.history.phase_changes[-1].reason or "the operator stopped it"
+    if not samples:
+        raise RunError(f"there is no signal to write: {reason}.")
+    is_short = samples < wanted_s * rate_hz - 1 if minutes else session.phase is Phase.FAILED
+    recording = Recording(
+        path=header,
+        format="simulated",
+        simulated=True,
+        person=person_in({"simulated": True, "seed": seed}, scenario),
+        rate_hz=rate_hz,
+        channels=signal.channels,
+        units=("µV",) * len(signal.channels),
+        samples=samples,
+        stored=signal.read,
+        markers=(),
+        gaps=tuple(
+            range(g.start, min(g.stop, samples)) for g in world.amplifier.gaps if g.start < samples
+        ),
+        warnings=(f"the session ended early: {reason}",) if is_short else (),
+    )
+    events = _true_events(session, world)
+    return recording, [
+        e._replace(length=min(e.length, samples - e.start)) for e in events if e.start < samples
+    ]
+
+
+def _lengthened(scenario: Scenario, minutes: float | None) -> Scenario:
+    if minutes is not None and not 0.01 <= minutes <= MAX_MINUTES:
+        raise InputError(f"--minutes is {minutes:g}, but must be 0.01 to {MAX_MINUTES}.")
+    protocol, length = scenario.protocol, scenario.calibration_length()
+    if not (stimuli := protocol.planned_stimuli(Phase.CALIBRATION)):
+        raise InputError(f"{scenario.CALIBRATION_KEY} is 0, so there is nothing to simulate.")
+    if minutes is None:
+        scenario.check_size()
+    else:
+        length = max(
+            length, math.ceil(length * 60_000 * minutes / (stimuli * protocol.interval_ms))
+        )
+    # Past the limits of validation, which are there for the sake of training.
+    longer = _changed(scenario, scenario.CALIBRATION_KEY, length)
+    return _changed(longer, "operator.training_s", 2 * _HOLD_S)
+
+
+def _changed(settings: _Settings, key: str, value: Any) -> _Settings:
+    name, _, rest = key.partition(".")
+    new = _changed(getattr(settings, name), rest, value) if rest else value
+    return settings.model_copy(update={name: new})
+
+
+def _true_events(session: Session, world: World) -> Iterator[Annotation]:
+    choices, interval_ms = session.task.choices, session.task.study.protocol.interval_ms
+    trial = round(len(choices.stimuli) * interval_ms / 1000 * world.truth.rate_hz)
+    for outcome in session.history.outcomes:
+        stimulus = outcome.stimulus
+        if (delivered := world.truth.stimuli.get(stimulus.id)) is None:
+            continue
+        onset = round(delivered.onset_index)
+        if any(choices.covers):
+            kind = "target" if choices.is_attended(stimulus.code, stimulus.target) else "nontarget"
+            yield Annotation(onset, 0, plain(f"{kind}/{choices.stimuli[stimulus.code]}"))
+        elif stimulus.code == 0:
+            yield Annotation(onset, trial, plain(f"target/{choices.options[stimulus.target]}"))

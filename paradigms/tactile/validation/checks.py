@@ -1,0 +1,143 @@
+"""Simulated people against the study's tables, and against real EEG."""
+
+from collections.abc import Iterator, Sequence
+from statistics import fmean
+
+import numpy as np
+
+from somatwin.analysis import realism
+from somatwin.core.arrays import Floats
+from somatwin.core.decoding.statistics import ALPHA, signed_rank_p, significant_spans
+from somatwin.paradigms.tactile import published
+from somatwin.paradigms.tactile.components import COMPONENTS, Peaks
+from somatwin.paradigms.tactile.settings import CONTRALESIONAL, IPSILESIONAL, SITES
+from somatwin.paradigms.tactile.validation.people import Averages, Patient, Realism
+from somatwin.report.results import Basis, Check
+
+_MEASURES = (("amplitude", "amplitude_uv", "amplitude_sd"), ("latency", "latency_ms", "latency_sd"))
+_SPREAD_FACTOR = 1.5
+# Somewhat less than the standard error of one published mean.
+_EFFECT_TOLERANCE_UV = 0.3
+# Two of a component's ten tests.
+_SHARE_TOLERANCE = 0.2
+# The study does not say how the tests behind its spans were paired.
+_SPAN_FACTOR = 2
+# In a real background, the patients' accuracy needs personal effects that blur the tables, and the
+# study's 50 µV reject more epochs. docs/simulator.md gives the order in which these aims are kept.
+_KNOWN_CELLS, _KNOWN_REJECTED, _KNOWN_SHARE = (80, 90), (10, 18), 0.5
+_BACKGROUND_RANGES = (
+    ("background RMS", "rms_uv", 7, 14, "µV"),
+    ("background correlation", "correlation", 0.6, 0.9, ""),
+    ("background SD of log power", "sd_log_power", 0.35, 0.8, ""),
+)
+"""Around the medians of the public recordings that docs/simulator.md names."""
+
+
+def component_checks(peaks: Peaks) -> Iterator[Check]:
+    """`peaks` have shape (people, attention, sites, components, channels)."""
+    for name, column, sd_column in _MEASURES:
+        values, sds = getattr(peaks, column), published.component_table(sd_column)
+        errors = values.mean(axis=0) - published.component_table(column)
+        near = np.abs(errors) <= 2 * sds / np.sqrt(published.COMPONENT_PEOPLE)
+        note = f"{near.sum()} of {near.size} cells"
+        check = Check.within(
+            f"{name} means within 2 SE", 100 * near.mean(), low=90, unit="%", note=note
+        )
+        yield check.resting_on(Basis.FIT).giving_way(*_KNOWN_CELLS)
+        yield Check.within(
+            f"{name} SD over published",
+            float(np.median(values.std(axis=0, ddof=1) / sds)),
+            low=round(1 / _SPREAD_FACTOR, 3),
+            high=_SPREAD_FACTOR,
+            note="median over cells",
+        ).resting_on(Basis.FIT)
+
+
+def attention_checks(peaks: Peaks) -> Iterator[Check]:
+    size = published.COMPONENT_PEOPLE
+    effects_uv = peaks.amplitude_uv[:, 1] - peaks.amplitude_uv[:, 0]
+    cohorts = effects_uv[: len(effects_uv) // size * size].reshape(size, -1, *effects_uv.shape[1:])
+    significant = signed_rank_p(cohorts) < ALPHA
+    published_uv = np.diff(published.component_table("amplitude_uv"), axis=0)[0]
+    for number, name in enumerate(COMPONENTS):
+        effect_uv = published_uv[:, number].mean()
+        low, high = np.round(
+            [effect_uv - _EFFECT_TOLERANCE_UV, effect_uv + _EFFECT_TOLERANCE_UV], 2
+        )
+        measured_uv = effects_uv[:, :, number].mean()
+        check = Check.within(f"{name} attention effect", measured_uv, low=low, high=high, unit="µV")
+        yield check.resting_on(Basis.FIT, effect_uv)
+        share = (published.amplitude_p_values()[:, number] < ALPHA).mean()
+        low, high = 100 * np.clip([share - _SHARE_TOLERANCE, share + _SHARE_TOLERANCE], 0, 1)
+        check = Check.within(
+            f"{name} significant tests",
+            100 * significant[:, :, number].mean(),
+            low=low,
+            high=high,
+            unit="%",
+            note=f"{cohorts.shape[1]} cohorts of {size}",
+        )
+        yield check.resting_on(Basis.FIT, 100 * share).giving_way(round(_KNOWN_SHARE * low), low)
+
+
+def patient_checks(patients: Sequence[Patient], untrained: int) -> Iterator[Check]:
+    simulated = 100 * np.array([patient.accuracies for patient in patients])
+    study = 100 * published.online_accuracies()
+    note = f"{len(patients)} patients" + (f"; {untrained} too noisy to train" if untrained else "")
+    low, high = study.mean() - 4, study.mean() + 4
+    check = Check.within(
+        "online accuracy", simulated.mean(), low=low, high=high, unit="%", note=note
+    )
+    yield check.resting_on(Basis.FIT, study.mean())
+    spread, study_spread = (one.mean(axis=1).std(ddof=1) for one in (simulated, study))
+    check = Check.within("SD between patients", spread, low=8, high=16, unit="%")
+    yield check.resting_on(Basis.PREDICTION, study_spread)
+    check = Check.within("ipsilesional lead", _lead(simulated), low=0, unit="%", note="in accuracy")
+    yield check.resting_on(Basis.PREDICTION, _lead(study))
+    rejected = 100 * float(np.mean([patient.rejected_share for patient in patients]))
+    check = Check.within("epochs rejected", rejected, low=3, high=10, unit="%")
+    yield check.resting_on(Basis.PREDICTION, 100 * published.PATIENTS_REJECTED).giving_way(
+        *_KNOWN_REJECTED
+    )
+
+
+def _lead(accuracies: Floats) -> float:
+    by_channel = dict(zip(published.CHANNELS, accuracies.mean(axis=0), strict=True))
+    return float(np.mean([by_channel[name] for name in IPSILESIONAL]) - by_channel[CONTRALESIONAL])
+
+
+def span_check(people: Sequence[Averages]) -> Check:
+    """For how long the effect of attention is significant, in cohorts of the study's size."""
+    size, times_ms = published.COMPONENT_PEOPLE, people[0].times_ms
+    effects_uv = np.array([one.waves_uv[1] - one.waves_uv[0] for one in people])
+    cohorts = effects_uv[: len(people) // size * size].reshape(size, -1, *effects_uv.shape[1:])
+    p_values = signed_rank_p(cohorts)
+    lengths_ms = np.zeros(p_values.shape[:-1])
+    for cell in np.ndindex(lengths_ms.shape):
+        lengths_ms[cell] = sum(b - a for a, b in significant_spans(p_values[cell], times_ms))
+    study_ms = fmean(published.SIGNIFICANT_MS.values())
+    note = "; ".join(
+        f"{site} {own_ms:.0f}, published {published.SIGNIFICANT_MS[site]:.0f}"
+        for site, own_ms in zip(SITES, lengths_ms.mean(axis=(0, 2)), strict=True)
+    )
+    low, high = study_ms / _SPAN_FACTOR, study_ms * _SPAN_FACTOR
+    check = Check.within(
+        "significant span of a channel", lengths_ms.mean(), low=low, high=high, unit="ms", note=note
+    )
+    return check.resting_on(Basis.PREDICTION, study_ms)
+
+
+def realism_checks(patients: Sequence[Realism]) -> Iterator[Check]:
+    backgrounds, epochs = zip(*patients, strict=True)
+    note = f"median of {len(patients)} patients"
+    for name, field, low, high, unit in _BACKGROUND_RANGES:
+        value = float(np.median([getattr(one, field) for one in backgrounds]))
+        check = Check.within(name, value, low=low, high=high, unit=unit, note=note)
+        yield check.resting_on(Basis.FIT)
+    aucs = np.array([(one.auc, one.auc_alone) for one in epochs])
+    note = "as published tactile BCIs imply"
+    check = Check.within("AUC of one epoch", np.median(aucs[:, 0]), low=0.58, high=0.75, note=note)
+    yield check.resting_on(Basis.PREDICTION)
+    gain, note = realism.Detectability(*aucs.mean(axis=0)).gain, "in d'; about 1.8 in real P300s"
+    check = Check.within("five channels over one", gain, low=1.2, high=2.2, note=note)
+    yield check.resting_on(Basis.PREDICTION)

@@ -1,0 +1,158 @@
+"""Simulated people, measured as the study measured its own."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import fmean
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from somatwin.analysis import realism
+from somatwin.config.loading import load_as, load_scenario
+from somatwin.core.arrays import Floats
+from somatwin.core.decoding.metrics import Score, group_accuracy_interval, score
+from somatwin.core.errors import RunError
+from somatwin.core.session.messages import Command, Input, Samples
+from somatwin.paradigms.tactile import published
+from somatwin.paradigms.tactile.components import condition_averages, zero_phase_epochs
+from somatwin.paradigms.tactile.decoders.averaging import train_averaging
+from somatwin.paradigms.tactile.published import CHANNELS
+from somatwin.paradigms.tactile.settings import DecoderKind, DecoderSettings, Side, as_right_arm
+from somatwin.paradigms.tactile.subject.settings import TactileScenario
+from somatwin.paradigms.tactile.subject.sources import Cohort
+from somatwin.paradigms.tactile.subject.subject import TactileSubject
+from somatwin.runner.result import RunResult
+from somatwin.runner.simulation import (
+    bare_result,
+    further_epochs,
+    simulated_calibration,
+    simulation,
+)
+from somatwin.studies.simulating import record
+from somatwin.studies.validating import OfflineRow
+
+_CASES: tuple[tuple[DecoderKind, int], ...] = (
+    ("single-channel-selected", 10),
+    ("multichannel", 2),
+    ("multichannel", 5),
+    ("multichannel", 10),
+)
+
+_Case = tuple[str, int, str]
+"""Decoder, number of averages, and channel."""
+Realism = tuple[realism.BackgroundFigures, realism.Detectability]
+OfflineScores = dict[_Case, tuple[float, Score]]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Averages:
+    times_ms: Floats
+    waves_uv: Floats
+    """Shape (attention, sites, channels, times)."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Patient:
+    accuracies: Floats
+    """For each of the study's `CHANNELS`, or its mirror image."""
+    rejected_share: float
+
+
+def measure_healthy(
+    seed: int, overrides: Mapping[str, Any] | None = None, cohort: Cohort | None = None
+) -> Averages:
+    scenario = load_as(
+        TactileScenario, "tactile-offline", {"decoder.kind": "none", **(overrides or {})}
+    )
+    session, world = simulation(
+        scenario, seed, subject=TactileSubject(scenario, scenario.montage, seed, cohort)
+    )
+    blocks_uv = []
+
+    def keep_signal(message: Input, commands: Sequence[Command]) -> None:
+        if isinstance(message, Samples):
+            blocks_uv.append(message.values_uv)
+
+    world.run([keep_signal])
+    epochs = zero_phase_epochs(
+        np.concatenate(blocks_uv),
+        session.history.outcomes,
+        scenario.processing,
+        session.task.montage,
+        scenario.amplifier.rate_hz,
+    )
+    return Averages(epochs.times_ms, condition_averages(epochs))
+
+
+def measure_patient(
+    seed: int, overrides: Mapping[str, Any] | None = None, cohort: Cohort | None = None
+) -> Patient | None:
+    """None if the person's calibration was too noisy to train on. Half have each arm stimulated."""
+    arm: Side = "left" if seed % 2 else "right"
+    scenario = load_as(
+        TactileScenario, "tactile-online", {"protocol.arm": arm, **(overrides or {})}
+    )
+    result = bare_result(scenario, seed, TactileSubject(scenario, scenario.montage, seed, cohort))
+    if result.channels is None:
+        return None
+    accuracy = {as_right_arm(name, arm): score.accuracy for name, score in result.channels.items()}
+    accuracies = np.array([accuracy[name] for name in CHANNELS])
+    return Patient(accuracies, result.stimuli.rejected_share or 0.0)
+
+
+def measure_realism(seed: int) -> Realism:
+    """On the calibration of a patient, as `somatwin simulate` would write it."""
+    with TemporaryDirectory() as folder:
+        recording, events = record(load_scenario("tactile-online"), seed, Path(folder))
+        signal_uv = recording.values_uv[:, recording.columns(CHANNELS)]
+    onsets = np.array([event.start for event in events])
+    is_target = np.array([event.text.startswith("target/") for event in events])
+    epochs_uv, kept = realism.calm_epochs(signal_uv, recording.rate_hz, onsets)
+    features = realism.lda_features(epochs_uv, recording.rate_hz)
+    return realism.background_figures(epochs_uv), realism.detectability(features, is_target[kept])
+
+
+def run_without_effect(seed: int, decoder: str) -> RunResult:
+    # A sequential trial with nothing to find runs to the cap, so a low one saves time.
+    cap = {"protocol.test.max_pulses": 20} if decoder == "sequential" else {}
+    overrides = {"decoder.kind": decoder, "protocol.test.trials": 50, **cap}
+    return bare_result(load_as(TactileScenario, "no-attention", overrides), seed)
+
+
+def measure_offline(seed: int) -> OfflineScores:
+    """For each case, one person's selection score and score on new trials."""
+    scenario = load_as(TactileScenario, "tactile-offline", {"decoder.kind": "none"})
+    calibration = simulated_calibration(scenario, seed)
+    further = further_epochs(scenario, seed, calibration)
+    if further is None:
+        raise RunError(f"seed {seed} gave two different calibrations")
+    scores = {}
+    for kind, n_average in _CASES:
+        model = train_averaging(calibration, DecoderSettings(kind=kind, n_average=n_average))
+        decisions = model.decide_recorded(further, cap=0)
+        for name, voter in zip(model.voter_names, model.decoder.voters_, strict=True):
+            scores[str(kind), n_average, name] = voter.selection_score, score(decisions, name)
+    return scores
+
+
+def offline_rows(people: Sequence[OfflineScores]) -> list[OfflineRow]:
+    by_channel = published.single_channel_accuracies().mean(axis=0).tolist()
+    study = {(10, name): mean for name, mean in zip(published.CHANNELS, by_channel, strict=True)}
+    study |= {(n, "all"): mean for n, mean in published.multichannel_svm_accuracies().items()}
+    rows = []
+    for case in people[0]:
+        scores = [person[case][1] for person in people]
+        rows.append(
+            OfflineRow(
+                *case,
+                published=study[case[1:]],
+                selection_score=fmean(person[case][0] for person in people),
+                accuracy=fmean(one.accuracy for one in scores),
+                accuracy_ci=group_accuracy_interval(
+                    [one.correct for one in scores], [one.trials for one in scores]
+                ),
+            )
+        )
+    return rows

@@ -1,0 +1,95 @@
+"""A head with a cap on: what each channel sees of a source."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from somatwin.core.arrays import Floats
+from somatwin.core.signal.epochs import Montage
+from somatwin.sim.head.cap import (
+    AVERAGE,
+    DEFAULT_REFERENCE,
+    POSITIONS_CM,
+    REFERENCES,
+    Place,
+    directions,
+    distances_cm,
+    places_of,
+)
+from somatwin.sim.head.lead_field import Dipole, lead_field
+
+EARS_CM = places_of(REFERENCES["linked-ears"])
+_WHOLE_SCALP_CM = np.vstack([EARS_CM, list(POSITIONS_CM.values())])
+
+
+class Head:
+    """Gains have one entry for each channel of the montage, and 0 for the artifact channel.
+
+    No size depends on the cap, so a channel has the same signal in every cap that holds it.
+    """
+
+    def __init__(
+        self,
+        montage: Montage,
+        places_cm: Mapping[str, Place] = POSITIONS_CM,
+        reference: str = DEFAULT_REFERENCE,
+    ) -> None:
+        self.channels = montage.channels
+        self.on_head = np.array([name != montage.artifact_channel for name in montage.channels])
+        own = montage.head_channels
+        places = {name: places_cm[name] for name in own}
+        if reference in REFERENCES:
+            against = {f"reference {name}": POSITIONS_CM[name] for name in REFERENCES[reference]}
+        else:
+            against = places if reference == AVERAGE else {reference: places_cm[reference]}
+        self.electrodes = tuple(places | against)
+        """Those of the channels, and then any others of the reference."""
+        self.places_cm = np.array(list((places | against).values()))
+        self.to_channels = np.zeros((len(self.electrodes), len(self.channels)))
+        """Shape (electrodes, channels): each channel is its electrode less the reference."""
+        is_reference = np.isin(self.electrodes, list(against))[:, np.newaxis]
+        picked = np.eye(len(self.electrodes), len(own))
+        self.to_channels[:, self.on_head] = picked - is_reference / len(against)
+
+    def gains(self, dipoles: Sequence[Dipole]) -> Floats:
+        """Shape (dipoles, channels), for sources of 1 µV as `unit_potentials` counts it."""
+        return np.asarray(unit_potentials(dipoles, self.places_cm) @ self.to_channels)
+
+    def spread_from(
+        self, place_cm: Place, reach_cm: float, unit_at: str, *, upward: bool = False
+    ) -> Floats:
+        """For a source outside the brain: 1 at the electrode `unit_at`, against the earlobes.
+
+        One that points `upward`, as the eyes do in a blink, fades out toward the earlobes' level.
+        """
+        places_cm = np.vstack([EARS_CM, POSITIONS_CM[unit_at], self.places_cm])
+        potentials = np.exp(-distances_cm(place_cm, places_cm) / reach_cm)
+        if upward:
+            heights = directions(places_cm)[:, 2]
+            potentials *= np.interp(heights, [heights[0], heights[2]], [0, 1])
+        left, right, unit, *own = potentials
+        return np.asarray(own @ self.to_channels / (unit - (left + right) / 2))
+
+    def picking(self, names: Sequence[str]) -> Floats:
+        """Shape (names, channels), for measured values, which count from their own reference."""
+        return np.asarray(np.equal.outer(names, self.electrodes) @ self.to_channels)
+
+
+def unit_potentials(dipoles: Sequence[Dipole], places_cm: ArrayLike) -> Floats:
+    """Shape (dipoles, places). Each peaks at 1 somewhere on the scalp, against the earlobes."""
+    peaks = np.abs(against_ears(lead_field(dipoles, _WHOLE_SCALP_CM))).max(axis=1, keepdims=True)
+    return np.asarray(lead_field(dipoles, places_cm) / peaks)
+
+
+def against_ears(potentials: Floats) -> Floats:
+    """From columns that begin with those of `EARS_CM`."""
+    return np.asarray(potentials[:, 2:] - potentials[:, :2].mean(axis=1, keepdims=True))
+
+
+def gains_from(place_cm: ArrayLike, reach_cm: float, channels: tuple[str, ...]) -> Floats:
+    """What 10-05 electrodes see of one source, against the left ear.
+
+    A subject's own `head.gains` also follows the scenario's cap and reference.
+    """
+    return np.asarray(Head(Montage(channels)).gains([Dipole.under(place_cm, reach_cm)])[0])
