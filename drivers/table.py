@@ -104,7 +104,10 @@ def read_table(path: Path, *, words_too: bool = False) -> Table:
 
 
 def read_long_rows(path: Path, count: int) -> Floats | None:
-    """The numbers of a file that has just `count` long rows of them, or else None."""
+    """The numbers of a file that has just `count` long rows of them, or else None.
+
+    A cell that holds no number is NaN, and columns without any are left out.
+    """
     try:
         with path.open("rb") as file:
             if len(file.read(_LONG_ROW_BYTES).splitlines()) > _MOST_TITLE_LINES:
@@ -114,9 +117,12 @@ def read_long_rows(path: Path, count: int) -> Floats | None:
         rows = [cells for _, cells in islice(_rows(lines, delimiter), count + _MOST_TITLE_LINES)]
     except (OSError, csv.Error):  # `read_table` will say what is wrong
         return None
-    numbers = ([parse_number(cell) for cell in row if cell.strip()] for row in rows)
-    long = [row for row in numbers if 2 * len(row) > width and None not in row]
-    return np.array(long) if len(long) == count and len(set(map(len, long))) == 1 else None
+    cells = [[parse_number(cell) if cell.strip() else None for cell in row] for row in rows]
+    long = [row for row in cells if 2 * (len(row) - row.count(None)) > width]
+    if len(long) != count or len(set(map(len, long))) != 1:
+        return None
+    numbers = np.array(long, dtype=float)
+    return np.asarray(numbers[:, np.isfinite(numbers).any(axis=0)])
 
 
 def _rows(lines: list[str], delimiter: str) -> Iterator[_Row]:

@@ -17,6 +17,7 @@ from somatwin.runner.saved_model import SavedModel
 
 FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1"
 RUNS = sorted(FORMAT_1.parent.glob("format-*/run"))
+TWINS = sorted(FORMAT_1.parent.glob("format-*/twins/*.yaml"))
 
 
 def short_name(path):
@@ -73,7 +74,7 @@ def test_a_model_of_every_decoder_still_decodes_its_person(model):
     assert somatwin.run(model.with_name("scenario.yaml"), model=model).decoder == model.stem
 
 
-@pytest.mark.parametrize("twin", sorted(FORMAT_1.parent.glob("*/twins/*.yaml")), ids=short_name)
+@pytest.mark.parametrize("twin", TWINS, ids=short_name)
 def test_a_twin_has_the_background_that_was_measured_at_every_seed(twin):
     scenario = somatwin.load_scenario(twin, NO_ARTIFACTS | {"subject.alpha.rms_uv": 0})
     rate_hz, channels = scenario.amplifier.rate_hz, scenario.montage.head_channels
@@ -99,7 +100,7 @@ def test_the_quiet_background_of_0_1_0_is_kept_and_named():
     assert any("the default of somatwin 0.1.0" in warning for warning in scenario.warnings)
 
 
-@pytest.mark.parametrize("file", sorted(FORMAT_1.glob("*/*.yaml")), ids=short_name)
+@pytest.mark.parametrize("file", sorted({*FORMAT_1.glob("*/*.yaml"), *TWINS}), ids=short_name)
 def test_every_setting_of_a_scenario_or_rig_is_kept(file):
     load = somatwin.load_rig if file.parent.name == "rigs" else somatwin.load_scenario
     saved, opened = (yaml.safe_load(t) for t in (file.read_text("utf-8"), load(file).to_yaml()))

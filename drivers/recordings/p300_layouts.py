@@ -12,7 +12,7 @@ from somatwin.drivers.recordings.recording import ReadOptions, Recording, in_mem
 
 _GUGER_CHANNELS = ("Fz", "Cz", "P3", "Pz", "P4", "PO7", "Oz", "PO8")
 # Time, the channels, the flash's code, and whether it is a target.
-GUGER_ROWS = len(_GUGER_CHANNELS) + 3
+GUGER_ROWS, _FRAME_ROWS = len(_GUGER_CHANNELS) + 3, [0, -2, -1]
 
 _WADSWORTH_RATE_HZ = 240.0
 _WADSWORTH_CHANNELS = (
@@ -34,7 +34,9 @@ def guger_runs(variables: Variables) -> list[Floats]:
 def is_guger_run(rows: Floats) -> bool:
     if rows.ndim != 2 or len(rows) != GUGER_ROWS or rows.shape[1] <= GUGER_ROWS:
         return False
-    times_s, *_, codes, flags = rows
+    times_s, *_, codes, flags = rows[:, np.isfinite(rows[_FRAME_ROWS]).all(axis=0)]
+    if len(times_s) <= GUGER_ROWS:
+        return False
     is_flag, is_code = np.isin(flags, (0, 1)), codes == np.rint(codes)
     return bool((np.diff(times_s) >= 0).all() and np.ptp(times_s) and (is_flag & is_code).all())
 
@@ -43,8 +45,20 @@ def from_guger_runs(path: Path, runs: list[Floats], form: str, options: ReadOpti
     """Guger et al. (2009), also known as BNCI 2015-003. The runs follow each other."""
     options.refuse_choices(path)
     rows, first_s = np.hstack(runs), runs[0][0]
+    if len(lacking := np.flatnonzero(~np.isfinite(rows[_FRAME_ROWS]).all(axis=0))):
+        raise InputError(
+            f"{path}: column {lacking[0] + 1} needs a number as its time, its flash's code and its "
+            "target flag, which are the first row and the last two."
+        )
     starts = np.cumsum([run.shape[1] for run in runs[:-1]], dtype=int).tolist()
-    note = f"the channels were taken to be {' '.join(_GUGER_CHANNELS)} in µV, as in BNCI 2015-003"
+    notes = [
+        f"the channels were taken to be {' '.join(_GUGER_CHANNELS)} in µV, as in BNCI 2015-003"
+    ]
+    if len(bad := np.argwhere(~np.isfinite(rows)) + 1):
+        notes.append(
+            f"values that are no numbers count as missing samples: {len(bad)}, the first in row "
+            f"{bad[0, 0]} of the numbers, column {bad[0, 1]}"
+        )
     return Recording(
         path=path,
         format=form,
@@ -57,7 +71,7 @@ def from_guger_runs(path: Path, runs: list[Floats], form: str, options: ReadOpti
         markers=markers_from_trigger(rows[-2]),
         gaps=tuple(range(start, start + 1) for start in starts),
         states={"StimulusCode": rows[-2].astype(int), "StimulusType": rows[-1].astype(int)},
-        warnings=(f"{path}: {note}",),
+        warnings=tuple(f"{path}: {note}" for note in notes),
     )
 
 

@@ -33,14 +33,16 @@ OPTIONS = ("--classes", "--window", "--set", *READING_OPTIONS)
 
 _NAME = "motor-imagery"
 _DEFAULT_WINDOW_S = (0.5, 3.5)
-_AREA = Area("motor cortex", (r"(fc|c|cp)(z|[1-6])", r"(f|fc|c|cp|p)(z|[1-6])|t[3478]"), least=7)
+MOTOR_AREA = Area(
+    "motor cortex", (r"(fc|c|cp)(z|[1-6])", r"(f|fc|c|cp|p)(z|[1-6])|t[3478]"), least=7
+)
 
 
 def analyze(request: AnalysisRequest) -> WindowResult:
     recordings = request.recordings()
     events = imagery_events(recordings, request.classes, request.window_s)
     scenario = settings_for(request, _NAME)
-    person = read_participant(recordings, events, scenario, request.channels, _AREA)
+    person = read_participant(recordings, events, scenario, request.channels, MOTOR_AREA)
     if request.out is not None:
         claim_folder(request.out)
     decoder = task_of(scenario).make_decoder(person.trials.frame)

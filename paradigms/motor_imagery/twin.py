@@ -12,7 +12,7 @@ from somatwin.core.decoding.cross_validation import time_ordered_folds
 from somatwin.core.decoding.statistics import ALPHA
 from somatwin.core.errors import InputError
 from somatwin.paradigms._continuous.twin import RecordedTrials
-from somatwin.paradigms.motor_imagery.analysis import imagery_events
+from somatwin.paradigms.motor_imagery.analysis import MOTOR_AREA, imagery_events
 from somatwin.paradigms.motor_imagery.settings import HANDS, ImageryProtocol
 from somatwin.studies.twin.eeg import Eeg
 from somatwin.studies.twin.task import Findings, TwinRequest, listed
@@ -45,12 +45,16 @@ class _Imagery(RecordedTrials):
             return None
         samples, targets = found
         evoked_uv, evidence = np.zeros_like(eeg.values_uv), np.zeros(len(targets))
+        # Filters over a whole cap would find directions that no decoder of the motor area sees.
+        area = [eeg.channels.index(name) for name in MOTOR_AREA.choose(eeg.channels)]
         rhythms: list[dict[str, Any]] = []
         for low_hz, high_hz in (band for band in _BANDS_HZ if band[1] < eeg.rate_hz / 2):
             band_uv = eeg.band(low_hz, high_hz, order=4)
             trials_uv = band_uv[samples]
             covariances = trials_uv.swapaxes(1, 2) @ trials_uv / self.length
-            filters, powers = _filters(covariances, targets), _held_out_powers(covariances, targets)
+            at_area = covariances[:, area][..., area]
+            filters = np.eye(len(eeg.channels))[:, area] @ _filters(at_area, targets)
+            powers = _held_out_powers(at_area, targets)
             mean = covariances.mean(axis=0)
             patterns = np.linalg.solve(filters.T @ mean @ filters, filters.T @ mean)
             evoked_uv += band_uv @ filters @ patterns
@@ -71,14 +75,16 @@ class _Imagery(RecordedTrials):
             )
             rhythms = [rhythm | {"falls_db": [0] * len(HANDS)} for rhythm in rhythms]
         deepest_db = max(max(rhythm["falls_db"]) for rhythm in rhythms)
+        pairs = zip(self.options, HANDS, strict=True)
+        renamed = "".join(f", with {own} as {hand}" for own, hand in pairs if own != hand)
         return Findings(
             evoked_uv=evoked_uv,
             settings={
                 "subject.attention": {"lapse_share": 0, "fatigue": 0},
                 "subject.measured.rhythms": rhythms,
             },
-            summary=f"to imagery in {len(targets)} trials, with {self.options[0]} as {HANDS[0]} "
-            f"and {self.options[1]} as {HANDS[1]}; the deepest fall is {deepest_db:.1f} dB",
+            summary=f"to imagery in {len(targets)} trials{renamed}; the deepest fall is "
+            f"{deepest_db:.1f} dB",
             counts=self.counts(targets),
         )
 

@@ -39,7 +39,7 @@ def runs(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(run_report, "run_report", lambda *_: "")  # it takes longer than the run
         for seed, name in enumerate(NAMES):
-            own = {"protocol.arm": ["right", "left"][seed % 2], "subject.attention_gain": 2 + seed}
+            own = {"protocol.arm": ["right", "left"][seed % 2], "subject.attention_gain": 4 + seed}
             results[folder / name] = somatwin.run(
                 seed=seed, overrides=SETTINGS | own, out=folder / name
             )
@@ -75,7 +75,8 @@ def test_a_group_gets_every_table_and_plot(cli, runs, tmp_path):
         if (t["measure"], t["component"]) == ("amplitude_uv", "P3b")
     ]
     # The intact hemisphere has no response here, so this also shows that left arms were mirrored.
-    assert {t["channel"] for t in p3b if t["attended"] > t["ignored"] + 2} == {"C3", "CP3", "P3"}
+    larger = {t["channel"] for t in p3b if t["attended"] > t["ignored"] + 2}
+    assert larger == {"C3", "Cz", "CP3", "P3"}
     assert {t["p"] for t in p3b if t["channel"] == "C3"} == {2 / 2**6}
     assert any(s["channel"] == "P3" and s["start_ms"] < 300 < s["end_ms"] for s in tables["spans"])
     assert tables["hemispheres"][0]["ipsilesional"] > tables["hemispheres"][0]["other"] + 0.15

@@ -187,3 +187,20 @@ def test_other_tactile_layouts_are_described(tmp_path, changes, message):
     savemat(tmp_path / "run.mat", tactile_fields(**changes))
     with pytest.raises(InputError, match=message):
         read_recording(tmp_path / "run.mat")
+
+
+@pytest.mark.parametrize("cell", ["", "NaN", "#VALUE!"])
+def test_a_table_of_gugers_eleven_rows_keeps_its_samples_in_place_around_a_bad_cell(tmp_path, cell):
+    codes = np.where(np.arange(600) % 40 == 10, 3, 0)
+    rows = np.vstack([np.arange(600) / 256, np.arange(4800).reshape(8, 600) / 10, codes, codes > 0])
+    cells = [[f"{value:.5g}" for value in row] for row in rows]
+    cells[2][99] = cell
+    (path := tmp_path / "run.csv").write_text("\n".join(map(",".join, cells)))
+    recording = read_recording(path)
+    assert (recording.rate_hz, recording.channels[1], len(recording.markers)) == (256, "Cz", 15)
+    assert recording.values_uv[98:101, 1] == pytest.approx([69.8, np.nan, 70], nan_ok=True)
+    assert "row 3 of the numbers, column 100" in recording.warnings[1]
+    cells[10][5] = cell
+    path.write_text("\n".join(map(",".join, cells)))
+    with pytest.raises(InputError, match="column 6 needs a number"):
+        read_recording(path)

@@ -10,6 +10,7 @@ from somatwin.core.errors import InputError
 from somatwin.drivers.recordings.markers import channel_key, listing
 from somatwin.sim.head.cap import MAX_ELECTRODES, POSITIONS_CM, spelled
 
+_TEN_TWENTY = "Cz Pz Fz C3 C4 P3 P4 F3 F4 O1 O2 T7 T8 P7 P8 F7 F8"
 _BLOCKS_A_SECOND = 20
 # Of the rate. A filter needs some room below half of it.
 _HIGHEST_CUT_OFF = 0.45
@@ -65,7 +66,7 @@ def own_layout(base: str, scenario: Scenario, channels: tuple[str, ...], rate_hz
     if rate != rate_hz:
         assumed["rate"] = f"{rate} Hz stands for the recording's {rate_hz:g} Hz"
     if unknown := [name for name in sources if name not in POSITIONS_CM]:
-        usual = (*scenario.protocol_montage.eeg_channels, *POSITIONS_CM)
+        usual = (*scenario.protocol_montage.eeg_channels, *_TEN_TWENTY.split(), *POSITIONS_CM)
         free = iter(name for name in dict.fromkeys(usual) if name not in sources)
         places = {name: next(free) for name in unknown}
         keys["subject.measured.places"] = [places.get(name, name) for name in sources]
