@@ -27,10 +27,11 @@ RECORDINGS = (
     "matrix-speller/*.dat",
     "p300-two-runs/s6.mat",
     "p300-two-runs/s8.mat",
-    "p300-64-channels/AAS010*.mat",
-    "p300-64-channels/AAS011*.mat",
+    "p300-64-channels/*.mat",
 )
 FURTHER = (
+    "p300-64-channels/AAS010*.mat",
+    "p300-64-channels/AAS011*.mat",
     "p300-two-runs/s3_test.csv",
     "oddball-csv/*.csv",
     "oddball-days/day2/*.csv",
