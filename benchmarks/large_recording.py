@@ -136,7 +136,7 @@ def epochs_by_mne(path: Path) -> int:
 def measured(job: Callable[[Path], int], path: Path) -> str:
     began = time.perf_counter()
     epochs = job(path)
-    return f"{time.perf_counter() - began:5.0f} s {peak_bytes() / 1e9:6.2f} GB {epochs:6} epochs"
+    return f"{time.perf_counter() - began:6.1f} s {peak_bytes() / 1e9:6.2f} GB {epochs:6} epochs"
 
 
 def peak_bytes() -> int:

@@ -1,10 +1,12 @@
 """The base of all settings: frozen, closed to unknown keys, and documented in place."""
 
+import re
+import unicodedata
 from collections.abc import Iterable
 from functools import cache
 from typing import Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo, field_validator
 from pydantic_core import PydanticKnownError
 
 
@@ -38,11 +40,22 @@ class Settings(BaseModel):
         return value
 
 
+def _unquoted(value: Any) -> Any:
+    if isinstance(value, str) and re.fullmatch(r"\d{1,9}(\.\d+)?", value, re.ASCII):
+        return float(value) if "." in value else int(value)
+    return value
+
+
+MAY_BE_QUOTED = BeforeValidator(_unquoted)
+"""For a strict number, which refuses true and false but should take "8"."""
+
+
 def as_listed(value: Any, choices: Iterable[str]) -> Any:
-    """The one choice that differs from `value` only in case, or else `value`."""
+    """The one choice that differs from `value` only in case, width or a full stop, or `value`."""
     if not isinstance(value, str):
         return value
-    alike = [choice for choice in choices if choice.casefold() == value.casefold()]
+    typed = unicodedata.normalize("NFKC", value).casefold().removesuffix(".")
+    alike = [choice for choice in choices if choice.casefold() == typed]
     return alike[0] if len(alike) == 1 else value
 
 

@@ -1,6 +1,7 @@
 """Other people's libraries and plugins: some may be missing, and all fail in their own ways."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
@@ -48,9 +49,24 @@ def reading(path: Path, format_name: str) -> Iterator[list[warnings.WarningMessa
     except Exception as error:
         cause = "".join(c if c.isprintable() else " " for c in str(error)[:_MAX_CAUSE_LENGTH])
         raise InputError(
-            f"{path}: cannot be read as {format_name}. It may be damaged, cut short or of another "
-            f"format. The reader says: {cause or type(error).__name__}"
+            f"{path}: cannot be read as {format_name}. {_why(error)} The reader says: "
+            f"{cause or type(error).__name__}"
         ) from error
+
+
+def _why(error: Exception) -> str:
+    # MNE reports a missing package as a RuntimeError.
+    if isinstance(error, ImportError) or re.search(r"pip install|to be installed", str(error)):
+        return "A package is missing."
+    if isinstance(error, FileNotFoundError):
+        return "A file that belongs to it is missing."
+    if isinstance(error, PermissionError):
+        return "You may not read it, or another program holds it open."
+    if isinstance(error, MemoryError):
+        return "It needs more memory than there is."
+    if isinstance(error, NotImplementedError):
+        return "It is of a kind that MNE does not read; export it as EDF or BrainVision."
+    return "It may be damaged, cut short or of another format."
 
 
 def installed(group: str) -> list[str]:

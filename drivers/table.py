@@ -4,7 +4,7 @@ import csv
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -15,15 +15,15 @@ from somatwin.core.arrays import Floats
 from somatwin.core.errors import InputError
 from somatwin.drivers.text import read_text
 
-MAX_BYTES = 500_000_000
-# The comma comes last: beside another delimiter it is a decimal comma.
-_DELIMITERS = ("\t", ";", "|", ",")
-_LINES_TO_JUDGE_BY = 200
-_LONG_ROW_BYTES, _MOST_TITLE_LINES = 8192, 12
-_UNIT = re.compile(r"[(\[].*[)\]]|[mnuµμ]?[Vs]|sec|-|")
+_MAX_BYTES = 500_000_000
+# The comma comes late: beside another delimiter it is a decimal comma.
+_DELIMITERS = ("\t", ";", "|", ",", " ")
+LINES_TO_JUDGE_BY = 200
+_UNIT = re.compile(r"[(\[].*[)\]]|[mnuµμ\udcb5]?[Vs]|sec|-|")
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "null"})
 
-_Row = tuple[int, list[str]]
+Row = tuple[int, list[str]]
+"""A line's number, and its cells."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,22 +66,17 @@ def parse_number(cell: str) -> float | None:
         return None
 
 
-def read_table(path: Path, *, words_too: bool = False) -> Table:
-    """Titles above the header, empty rows, and empty columns without a name are passed over.
+def read_table(path: Path) -> Table:
+    """A table that is small enough to be held as text.
 
-    A row of units under the header joins the names, as in `Cz (mV)`. With `words_too`, rows need
-    hold no number, and the header is the first row that is as good as full.
+    The header is the first row that is as good as full. Titles above it, empty rows, and empty
+    columns without a name are passed over.
     """
-    lines = read_text(path, MAX_BYTES).split("\n")
-    try:
-        delimiter, width = _layout(lines, path)
-        rows = list(_rows(lines, delimiter))
-    except csv.Error as error:
-        raise InputError(f"{path}: not a readable table: {error}") from error
-    start = (_first_full_row if words_too else _header_position)(rows, width, path)
+    lines = read_text(path, _MAX_BYTES).split("\n")
+    delimiter, width = layout_of(lines, path)
+    rows = list(rows_of(lines, delimiter, path))
+    start = _first_full_row(rows, width, path)
     header, body, warnings = rows[start][1], rows[start + 1 :], []
-    if start and _are_units(header) and len(rows[start - 1][1]) == len(header):
-        header = list(map(_with_unit, rows[start - 1][1], header))
     while not header[-1].strip():
         header.pop()
     if len(body[-1][1]) < len(header):
@@ -103,66 +98,40 @@ def read_table(path: Path, *, words_too: bool = False) -> Table:
     )
 
 
-def read_long_rows(path: Path, count: int) -> Floats | None:
-    """The numbers of a file that has just `count` long rows of them, or else None.
-
-    A cell that holds no number is NaN, and columns without any are left out.
-    """
-    try:
-        with path.open("rb") as file:
-            if len(file.read(_LONG_ROW_BYTES).splitlines()) > _MOST_TITLE_LINES:
-                return None
-        lines = read_text(path, MAX_BYTES).split("\n")
-        delimiter, width = _layout(lines, path)
-        rows = [cells for _, cells in islice(_rows(lines, delimiter), count + _MOST_TITLE_LINES)]
-    except (OSError, csv.Error):  # `read_table` will say what is wrong
-        return None
-    cells = [[parse_number(cell) if cell.strip() else None for cell in row] for row in rows]
-    long = [row for row in cells if 2 * (len(row) - row.count(None)) > width]
-    if len(long) != count or len(set(map(len, long))) != 1:
-        return None
-    numbers = np.array(long, dtype=float)
-    return np.asarray(numbers[:, np.isfinite(numbers).any(axis=0)])
-
-
-def _rows(lines: list[str], delimiter: str) -> Iterator[_Row]:
+def rows_of(lines: Iterable[str], delimiter: str, path: Path, before: int = 0) -> Iterator[Row]:
+    """Those that are not empty. `before` is the number of lines that precede `lines`."""
+    if delimiter == " ":
+        lines = map(str.strip, lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    return ((reader.line_num, cells) for cells in reader if "".join(cells).strip())
+    try:
+        yield from ((before + reader.line_num, cells) for cells in reader if "".join(cells).strip())
+    except csv.Error as error:
+        raise InputError(f"{path}: not a readable table: {error}") from error
 
 
-def _layout(lines: list[str], path: Path) -> tuple[str, int]:
+def layout_of(lines: Iterable[str], path: Path) -> tuple[str, int]:
     """The delimiter, and the number of cells that most rows have."""
-    sample = list(islice(filter(str.strip, lines), _LINES_TO_JUDGE_BY))
+    sample = list(islice(filter(str.strip, lines), LINES_TO_JUDGE_BY))
     for delimiter in (one for one in _DELIMITERS if any(one in line for line in sample)):
-        widths = Counter(len(cells) for _, cells in _rows(sample, delimiter))
+        try:
+            widths = Counter(len(cells) for _, cells in rows_of(sample, delimiter, path))
+        except InputError:  # with this delimiter, a long line is one enormous cell
+            continue
         if widths and (width := max(widths, key=lambda n: (widths[n], n))) > 1:
             return delimiter, width
     raise InputError(f"{path}: no columns found. Separate them by commas, semicolons or tabs.")
 
 
-def _are_units(cells: list[str]) -> bool:
+def are_units(cells: Sequence[str]) -> bool:
     return all(_UNIT.fullmatch(cell.strip()) for cell in cells)
 
 
-def _with_unit(name: str, unit: str) -> str:
-    bare = unit.strip(" ()[]-")
-    return f"{name.strip()} ({bare})" if bare else name
+def is_full(cells: Sequence[str], width: int) -> bool:
+    return len(cells) >= width and 2 * sum(bool(cell.strip()) for cell in cells) > len(cells)
 
 
-def _first_full_row(rows: list[_Row], width: int, path: Path) -> int:
+def _first_full_row(rows: list[Row], width: int, path: Path) -> int:
     for position, (_, cells) in enumerate(rows[:-1]):
-        if len(cells) >= width and 2 * sum(bool(cell.strip()) for cell in cells) > len(cells):
+        if is_full(cells, width):
             return position
     raise InputError(f"{path}: no header with rows under it found.")
-
-
-def _header_position(rows: list[_Row], width: int, path: Path) -> int:
-    """The header is the last row of names before the first full row with a number in it."""
-    for position, (line, cells) in enumerate(rows):
-        filled = [cell for cell in cells if cell.strip()]
-        has_number = any(parse_number(cell) is not None for cell in filled)
-        if has_number and len(cells) >= width and 2 * len(filled) > len(cells):
-            if position == 0:
-                raise InputError(f"{path}, line {line}: numbers where the header should be.")
-            return position - 1
-    raise InputError(f"{path}: no rows of numbers found under a header.")

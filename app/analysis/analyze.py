@@ -9,7 +9,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from somatwin.analysis.files import Files, as_paths, read_one_person
+from somatwin.analysis.files import Files, as_paths, read_one_person, require_events
 from somatwin.config.custom_decoders import KIND_KEY, Estimator, as_kind, with_decoder
 from somatwin.config.legacy import DEFAULT_ANALYSIS
 from somatwin.config.loading import load_scenario
@@ -49,7 +49,9 @@ class AnalysisRequest:
     progress: Progress
 
     def recordings(self) -> list[Recording]:
-        return read_one_person(self.paths, self.reading, self.people)
+        recordings = read_one_person(self.paths, self.reading, self.people)
+        require_events(recordings)
+        return recordings
 
     def allow_keys(self, *allowed: str) -> None:
         """Refuse any `--set` but of these keys, or of what lies under them."""
@@ -89,6 +91,7 @@ def analyze(
     unit: str | None = None,
     events: str | None = None,
     stream: str | None = None,
+    encoding: str | None = None,
     people: Sequence[str] | None = None,
     classifiers: Sequence[str] | None = None,
     averages: Sequence[int] | None = None,
@@ -103,8 +106,8 @@ def analyze(
     By default the files hold any targets and non-targets, and are one person's, in time order.
     `classes` maps event codes to `target` or `nontarget`. Without it, the classes are those that
     the files name, or else the rarer of two codes is the target. If these codes come before their
-    stimuli, `onset` is the code that marks the stimuli themselves. `rate_hz`, `unit`, `events`
-    and `stream` are as for `inspect`.
+    stimuli, `onset` is the code that marks the stimuli themselves. `rate_hz`, `unit`, `events`,
+    `stream` and `encoding` are as for `inspect`, and so a file may also be MNE's `Raw` or `Epochs`.
 
     Another `paradigm` takes only some of the arguments, as its page in docs/ says. Every one
     of `classifiers` is tried with every one of `averages`, and `clinical` is a table of scores
@@ -124,6 +127,7 @@ def analyze(
         "--unit": unit,
         "--events": events,
         "--stream": stream,
+        "--encoding": encoding,
         "--classifiers": classifiers,
         "--averages": averages,
         "--clinical": clinical,
@@ -134,10 +138,11 @@ def analyze(
             owners = sorted(one.name for one in working_paradigms() if option in _options(one))
             raise InputError(f"{option} is for --paradigm {' or '.join(owners)}, not {paradigm}.")
     check_jobs(jobs)
+    paths, objects = as_paths(files)
     request = AnalysisRequest(
-        paths=as_paths(files),
+        paths=paths,
         people=people,
-        reading=ReadOptions(rate_hz, unit, events, stream),
+        reading=ReadOptions(rate_hz, unit, events, stream, encoding, objects),
         decoder=as_kind(decoder),
         classes=classes,
         window_s=window_s,

@@ -40,7 +40,8 @@ def labelled_stimuli(
         markers, named = [_by_stimulus_type(recording) for recording in recordings], _BY_STATE
         notes.append("the classes are those of the state StimulusType (--classes overrides this)")
     counts = Counter(marker.code for file in markers for marker in file)
-    labels = _checked(named, counts) if named else _guessed(counts, notes)
+    meanings = {code: name for one in recordings for code, name in one.code_names.items()}
+    labels = _checked(named, counts) if named else _guessed(counts, meanings, notes)
     if onset is None and TARGET in labels and STIMULUS_START in counts:
         onset = STIMULUS_START
     if onset is not None:
@@ -85,8 +86,13 @@ def codes_found(counts: Counter[str]) -> str:
     return f"Event codes found: {_counted(counts) or nothing}."
 
 
-def _guessed(counts: Counter[str], notes: list[str]) -> dict[str, str]:
-    told = {c: name for name, like in _TELLING_CODES.items() for c in counts if like.fullmatch(c)}
+def _guessed(counts: Counter[str], meanings: Mapping[str, str], notes: list[str]) -> dict[str, str]:
+    told = {
+        code: name
+        for name, like in _TELLING_CODES.items()
+        for code in counts
+        if like.fullmatch(meanings.get(code, code))
+    }
     if set(told.values()) == set(_TELLING_CODES):
         return told
     if len(counts) == 1:

@@ -1,5 +1,6 @@
 """How well single target and non-target epochs can be told apart."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from somatwin.analysis.epochs import ErpEpochs
 from somatwin.config.custom_decoders import installed_kinds
 from somatwin.config.legacy import DEFAULT_ANALYSIS
-from somatwin.core.arrays import Floats, Ints
+from somatwin.core.arrays import Bools, Floats, Ints
 from somatwin.core.decoding.auc import auc, auc_interval, held_out_scores
 from somatwin.core.decoding.cross_validation import FOLDS, attention_folds, crossed, require_mixed
 from somatwin.core.decoding.estimator import CustomClassifier
@@ -68,7 +69,7 @@ def analyze_erp(epochs: ErpEpochs, decoder: str | None) -> tuple[ErpResult, Floa
             raise TrainingError("the class is confounded with the fold: no fold has both classes")
         with threadpool_limits(1):
             scores = held_out_scores(
-                scorer, epochs.epochs_uv, epochs.is_target, epochs.onsets, length, stimuli
+                scorer, epochs.epochs_uv, epochs.is_target, epochs.recorded_onsets, length, stimuli
             )
     except TrainingError as error:
         raise InputError(f"{error}.") from error
@@ -83,9 +84,26 @@ def analyze_erp(epochs: ErpEpochs, decoder: str | None) -> tuple[ErpResult, Floa
         channels=epochs.channels,
         rate_hz=epochs.rate_hz,
         window_s=epochs.window_s,
-        warnings=epochs.warnings,
+        warnings=(*epochs.warnings, *_one_sided_stretches(epochs.is_target)),
     )
     return result, scores
+
+
+def _one_sided_stretches(is_target: Bools) -> Iterator[str]:
+    """As when the markers of a class ceased to arrive, or a task was given up."""
+    count = len(is_target)
+    for name, is_own in (("target", is_target), ("non-target", ~is_target)):
+        edges = np.concatenate([[-1], np.flatnonzero(is_own), [count]])
+        longest = int(np.diff(edges).argmax())
+        start, stop = edges[longest] + 1, edges[longest + 1]
+        share_elsewhere = is_own.sum() / (count - (stop - start))
+        if 4 * (stop - start) >= count and (1 - share_elsewhere) ** (stop - start) < 0.01:
+            is_half = 0.4 < (stop - start) / count < 0.6 and (start == 0 or stop == count)
+            part = f"the {'second' if start else 'first'} half" if is_half else "a long stretch"
+            yield (
+                f"{part} has no {name} (epochs {start + 1} to {stop} of {count}), so the AUC says "
+                "nothing of it. Check that no markers are missing"
+            )
 
 
 def _require_both_classes(epochs: ErpEpochs, stimuli: Ints) -> None:

@@ -1,8 +1,9 @@
 """Target and non-target epochs from recordings, through the session's own pipeline."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,6 +47,8 @@ class ErpEpochs:
     """What evoked each epoch; "" where the files do not tell."""
     onsets: Ints
     """In samples, as if the files followed each other."""
+    recorded_onsets: Ints
+    """The same, but for a file of epochs in the signal that they were cut from."""
     warnings: tuple[str, ...]
 
 
@@ -59,17 +62,20 @@ def collect_epochs(
     """No epoch is rejected for its size; only those with missing samples are left out."""
     warnings = opening_warnings(recordings)
     rate_hz = common_rate_hz(recordings)
-    window_s = window_s or _DEFAULT_WINDOW_S
+    window_s = window_s or _default_window_s(recordings)
     processing = _processing(window_s)
+    check_inside_epochs(recordings, window_s)
     labels, stimuli = labelled_stimuli(recordings, classes, onset, warnings)
-    names = usable_channels(recordings, channels, warnings)
+    classed = [[Marker(sample, labels[code]) for sample, code in own] for own in stimuli]
+    names = usable_channels(recordings, channels, warnings, classed)
     times_ms = EpochPipeline(processing, Montage(names), rate_hz).times_ms
     in_window = times_ms >= 1000 * window_s[0]
     epochs_uv = room_for(sum(map(len, stimuli)), len(names), int(in_window.sum()))
     is_target: list[bool] = []
     presented: list[str] = []
     onsets: list[int] = []
-    offset = 0
+    recorded_onsets: list[int] = []
+    offset = recorded_offset = 0
     for recording, markers in zip(recordings, stimuli, strict=True):
         lost, own = Counter[str](), stimulus_names(recording, markers)
         for result in cut_epochs(recording, names, markers, processing, rate_hz):
@@ -81,13 +87,19 @@ def collect_epochs(
             epochs_uv[len(onsets)] = result.epoch_uv[:, in_window]
             is_target.append(labels[markers[result.stimulus_id].code] == "target")
             presented.append(own[result.stimulus_id])
-            onsets.append(offset + result.onset_index)
+            onsets.append(offset + (index := result.onset_index))
+            if epoched := recording.epoched:
+                index = epoched.onsets[index // epoched.length]
+            recorded_onsets.append(recorded_offset + index)
         if lost:
             warnings.append(
                 f"{recording.path}: {lost.total()} of {len(markers)} events were left out: "
                 + ", ".join(f"{count} {reason}" for reason, count in lost.items())
             )
         offset += recording.samples
+        recorded_offset += recording.samples + (
+            max(recording.epoched.onsets) if recording.epoched else 0
+        )
     return ErpEpochs(
         files=tuple(recording.name for recording in recordings),
         simulated=any(recording.simulated for recording in recordings),
@@ -100,8 +112,32 @@ def collect_epochs(
         is_target=np.array(is_target, dtype=bool),
         stimuli=tuple(presented),
         onsets=np.array(onsets, dtype=np.int64),
+        recorded_onsets=np.array(recorded_onsets, dtype=np.int64),
         warnings=tuple(warnings),
     )
+
+
+def _epochs_reach_s(recording: Recording) -> tuple[float, float]:
+    if (epoched := recording.epoched) is None:
+        return -math.inf, math.inf
+    return -epoched.before / recording.rate_hz, (
+        epoched.length - epoched.before
+    ) / recording.rate_hz
+
+
+def _default_window_s(recordings: Sequence[Recording]) -> tuple[float, float]:
+    start_s, end_s = _DEFAULT_WINDOW_S
+    return start_s, min(end_s, *(_epochs_reach_s(recording)[1] for recording in recordings))
+
+
+def check_inside_epochs(recordings: Sequence[Recording], window_s: tuple[float, float]) -> None:
+    for recording in recordings:
+        (first_s, last_s), slack_s = _epochs_reach_s(recording), 0.5 / recording.rate_hz
+        if window_s[0] < first_s - slack_s or window_s[1] > last_s + slack_s:
+            raise InputError(
+                f"{recording.path}: it holds epochs from {first_s:.3g} to {last_s:.3g} s, and the "
+                f"window is {window_s[0]:g},{window_s[1]:g}. Give a --window inside them."
+            )
 
 
 def opening_warnings(recordings: Sequence[Recording]) -> list[str]:
@@ -130,6 +166,9 @@ def cut_epochs(
     processing: Processing,
     rate_hz: float,
 ) -> Iterator[EpochResult]:
+    if recording.epoched:
+        yield from _from_each_epoch(recording, names, markers, processing, rate_hz)
+        return
     artifact = recording.artifact_channel
     # Under a name of its own, in case it was also chosen as one of the EEG channels.
     montage = Montage((*names, " "), artifact_channel=" ") if artifact else Montage(names)
@@ -139,6 +178,25 @@ def cut_epochs(
     for start, values_uv in recording.chunks([*names, artifact] if artifact else names):
         yield from pipeline.feed(start, values_uv)
     yield from pipeline.abandon()
+
+
+def _from_each_epoch(
+    recording: Recording,
+    names: tuple[str, ...],
+    markers: Sequence[Marker],
+    processing: Processing,
+    rate_hz: float,
+) -> Iterator[EpochResult]:
+    """The filters start anew in each, or they would carry one epoch's response into the next."""
+    assert recording.epoched is not None
+    length, columns = recording.epoched.length, recording.columns(names)
+    for number, marker in enumerate(markers):
+        start, inside = marker.sample // length * length, marker.sample % length
+        pipeline = EpochPipeline(processing, Montage(names), rate_hz)
+        pipeline.expect(number, inside)
+        values_uv = recording.read(start, start + length)[:, columns]
+        [result] = [*pipeline.feed(0, values_uv), *pipeline.abandon()]
+        yield replace(result, onset_index=marker.sample)
 
 
 def _processing(window_s: tuple[float, float]) -> Processing:
@@ -173,9 +231,15 @@ def common_rate_hz(recordings: Sequence[Recording]) -> float:
 
 
 def usable_channels(
-    recordings: Sequence[Recording], chosen: Sequence[str] | None, warnings: list[str]
+    recordings: Sequence[Recording],
+    chosen: Sequence[str] | None,
+    warnings: list[str],
+    labels: Sequence[Sequence[Marker]] | None = None,
 ) -> tuple[str, ...]:
-    """The chosen channels, or else the EEG channels that are of use in every recording."""
+    """The chosen channels, or else the EEG channels that are of use in every recording.
+
+    `labels` are each recording's events with their classes, which no channel may simply mirror.
+    """
     first = recordings[0]
     names = first.eeg_channels
     if chosen:
@@ -184,11 +248,14 @@ def usable_channels(
         raise InputError(f"{first.path}: no channel looks like EEG. Name them with --channels.")
     elif others := [name for name in first.channels if name not in names]:
         warnings.append(f"left out as not EEG: {listing(others)} (--channels overrides this)")
-    screenings = [screen(recording, names) for recording in recordings]
+    screenings = [
+        screen(recording, names, labels[n] if labels else None, is_chosen=bool(chosen))
+        for n, recording in enumerate(recordings)
+    ]
     found = [warning for screening in screenings for warning in screening.warnings]
     warnings += found
-    unusable = [name for name in names if any(name in one.unusable for one in screenings)]
-    if len(unusable) == len(names):
+    left_out = {name for one in screenings for name in (*one.unusable, *one.not_eeg)}
+    if len(unusable := [name for name in names if name in left_out]) == len(names):
         raise InputError(f"no channel can be analysed. {'; '.join(found)}.")
     if unusable:
         warnings.append(f"left out as of no use: {listing(unusable)}")

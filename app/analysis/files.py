@@ -1,29 +1,49 @@
 """Opening the files of an analysis, and telling whose they are. A person counts once."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from somatwin.core.errors import InputError
-from somatwin.drivers.reading import find_recordings, read_recording
+from somatwin.drivers.reading import find_recordings, is_run, read_recording
+from somatwin.drivers.recordings.bids import subject_of
 from somatwin.drivers.recordings.copies import find_copy
 from somatwin.drivers.recordings.markers import listing, plain
-from somatwin.drivers.recordings.mne_files import subject_of
-from somatwin.drivers.recordings.recording import ReadOptions, Recording
+from somatwin.drivers.recordings.mne_objects import is_mne_object
+from somatwin.drivers.recordings.recording import OUTSIDE, ReadOptions, Recording
 from somatwin.drivers.run_folder.reader import open_run
 from somatwin.runner.replay import with_person
 
-READING_OPTIONS = ("--channels", "--rate", "--unit", "--events", "--stream")
+if TYPE_CHECKING:
+    import mne
 
-Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+READING_OPTIONS = ("--channels", "--rate", "--unit", "--events", "--stream", "--encoding")
+
+File: TypeAlias = "str | os.PathLike[str] | mne.io.BaseRaw | mne.BaseEpochs"
+Files: TypeAlias = "File | Sequence[File]"
 
 
-def as_paths(files: Files) -> list[Path]:
-    paths = [Path(files)] if isinstance(files, str | os.PathLike) else [Path(f) for f in files]
+def as_paths(files: Files) -> tuple[list[Path], dict[Path, Any]]:
+    """MNE's objects get a name that stands in for a path, and come under it in the second part."""
+    is_one = isinstance(files, str | os.PathLike) or is_mne_object(files)
+    given: list[Any] = list(files) if isinstance(files, Iterable) and not is_one else [files]
+    paths, objects = [], {}
+    for number, one in enumerate(given, start=1):
+        if isinstance(one, str | os.PathLike):
+            paths.append(Path(one))
+        elif is_mne_object(one):
+            kind = "Epochs" if hasattr(one, "event_id") else "Raw"
+            paths.append(Path(f"{kind} object {number}" if len(given) > 1 else f"{kind} object"))
+            objects[paths[-1]] = one
+        else:
+            raise InputError(
+                f"a recording is a path, or MNE's Raw or Epochs, and not {type(one).__name__}."
+            )
     if not paths:
         raise InputError("no file was given.")
-    return paths
+    return paths, objects
 
 
 def read_one_person(
@@ -38,11 +58,23 @@ def read_each(
 ) -> list[list[Recording]]:
     """The recordings under each path, with their person where that is known."""
     groups = [
-        [identified(read_recording(file, options), name) for file in one_persons_files(path)]
+        [
+            identified(read_recording(file, options), name)
+            for file in ([path] if path in options.objects else one_persons_files(path))
+        ]
         for path, name in zip(paths, given_names(people, paths), strict=True)
     ]
     refuse_copies([recording for group in groups for recording in group])
     return groups
+
+
+def require_events(recordings: Sequence[Recording]) -> None:
+    """Where a file's events were lost or not chosen, that says more than that none were found."""
+    if any(recording.markers for recording in recordings):
+        return
+    notes = [note for one in recordings for note in one.warnings]
+    if causes := [note for note in notes if OUTSIDE in note or "--events" in note]:
+        raise InputError(f"no event can be analysed. {'; '.join(causes)}.")
 
 
 def refuse_copies(recordings: Sequence[Recording]) -> None:
@@ -74,7 +106,7 @@ def one_persons_files(path: Path) -> list[Path]:
 
 def identified(recording: Recording, name: str | None) -> Recording:
     """`name` is the user's word, and overrides the file's."""
-    if name is None and recording.path.is_dir():
+    if name is None and is_run(recording.path):
         name = with_person(open_run(recording.path)).recording.person
     return replace(recording, person=name) if name else recording
 

@@ -38,7 +38,14 @@ Events = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="The channel, column, state or stream with the events."),
 ]
-Stream = Annotated[str | None, typer.Option(metavar="NAME", help="The XDF stream with the EEG.")]
+Stream = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="The XDF stream with the EEG: its name, type or #NUMBER."),
+]
+Encoding = Annotated[
+    str | None,
+    typer.Option(metavar="CODE_PAGE", help="Of labels that are not in Unicode: cp1250, gbk."),
+]
 Classes = Annotated[
     str | None,
     typer.Option(metavar="CODE=NAME,...", help="What the event codes mean: 2=target,1=nontarget."),

@@ -13,6 +13,7 @@ from somatwin.cli import display
 from somatwin.cli.options import (
     AsJson,
     Classes,
+    Encoding,
     Events,
     Jobs,
     Onset,
@@ -68,6 +69,7 @@ def analyze(
     unit: Unit = None,
     events: Events = None,
     stream: Stream = None,
+    encoding: Encoding = None,
     people: People = None,
     classifiers: Annotated[
         str | None, typer.Option(metavar="NAME,...", help="tactile: the classifiers to compare.")
@@ -97,6 +99,7 @@ def analyze(
             unit=unit,
             events=events,
             stream=stream,
+            encoding=encoding,
             people=None if people is None else people.split(","),
             classifiers=parse_names(classifiers.lower()) if classifiers else None,
             averages=_parse_averages(averages) if averages else None,
@@ -142,10 +145,13 @@ def inspect(
     unit: Unit = None,
     events: Events = None,
     stream: Stream = None,
+    encoding: Encoding = None,
     as_json: AsJson = False,
 ) -> None:
     """Show a recording's rate, channels, events and oddities."""
-    result = somatwin.inspect(file, rate_hz=rate, unit=unit, events=events, stream=stream)
+    result = somatwin.inspect(
+        file, rate_hz=rate, unit=unit, events=events, stream=stream, encoding=encoding
+    )
     display.print_warnings(result.warnings)
     if as_json:
         print(result.to_json())
@@ -163,16 +169,23 @@ def inspect(
 
 def _inspection_lines(result: "InspectResult") -> list[Line]:
     eeg = result.amplitudes_uv
-    others = [name for name in result.channels if name not in eeg]
-    units = ", ".join(unit or "not stated" for unit in dict.fromkeys(result.units))
+    stored = (unit for name, unit in zip(result.channels, result.units, strict=True) if name in eeg)
+    units = ", ".join(unit or "not stated" for unit in dict.fromkeys(stored))
     lines = [
         Line("Format", result.format, "a simulated signal" if result.simulated else ""),
         Line("Rate", f"{result.rate_hz:g} Hz"),
         Line("Length", f"{result.seconds:.1f} s", f"{result.samples} samples"),
         Line("EEG channels", str(len(eeg)), ", ".join(eeg)),
     ]
-    if others:
-        lines.append(Line("Other channels", str(len(others)), ", ".join(others)))
+    for role in dict.fromkeys(role for role in result.roles.values() if role != "eeg"):
+        names = [name for name, own in result.roles.items() if own == role]
+        lines.append(Line(f"Not EEG: {role}", str(len(names)), ", ".join(names)))
+    if result.epochs:
+        lines.append(
+            Line("Epochs", str(result.epochs), f"of {result.seconds / result.epochs:.3g} s")
+        )
+    if result.interruptions:
+        lines.append(Line("Interruptions", str(len(result.interruptions))))
     if sizes_uv := [size for size in eeg.values() if size is not None]:
         note = f"median SD in a second; stored unit: {units}"
         lines.append(Line("Amplitude", f"{median(sizes_uv):.3g} µV", note))
@@ -240,6 +253,7 @@ def fit(
     unit: Unit = None,
     events: Events = None,
     stream: Stream = None,
+    encoding: Encoding = None,
     people: People = None,
     as_json: AsJson = False,
 ) -> None:
@@ -257,6 +271,7 @@ def fit(
         unit=unit,
         events=events,
         stream=stream,
+        encoding=encoding,
         people=None if people is None else people.split(","),
     )
     display.print_warnings(result.warnings)

@@ -115,7 +115,7 @@ def _can_merge(below: Any, top: Any) -> bool:
 def read_document(text: str, source: str) -> Document:
     """A whole file, which must be a mapping. `source` names it in messages."""
     reader = _Reader(source, with_lines=True)
-    values = reader.read("\n".join(map(_with_plain_spaces, text.split("\n"))))
+    values = reader.read(_as_meant(text))
     if not isinstance(values, dict):
         found = "nothing" if values is None else "a list" if isinstance(values, list) else "text"
         raise InputError(
@@ -135,6 +135,14 @@ def odd_space_hint(text: str) -> str:
         return ""
     name = unicodedata.name(found[0]).lower()
     return f" It holds a {name} (U+{ord(found[0]):04X}). Delete it, or type a plain space."
+
+
+def _as_meant(text: str) -> str:
+    """Without what copying and editors add. A tab is one level, and lines keep their numbers."""
+    text = re.sub(r"(?m)^```\w* *$", "", text)
+    level = min(re.findall(r"(?m)^ +(?=[^\s#])", text), default="  ")
+    text = re.sub(r"(?m)^\t+", lambda tabs: level * len(tabs[0]), text)
+    return "\n".join(map(_with_plain_spaces, text.split("\n")))
 
 
 def _with_plain_spaces(line: str) -> str:
@@ -264,7 +272,7 @@ class Shelf:
         else:
             text, folder = yaml_files(self.package).get(source) or self.plugged_in()[source], Path()
         document = read_document(text, str(source))
-        _take_format_version(document)
+        take_format_version(document)
         if "extends" not in document.values:
             return document
         place, name = document.places[("extends",)], document.values.pop("extends")
@@ -292,7 +300,7 @@ def _identity(source: str | Path) -> str | Path:
     return source.resolve() if isinstance(source, Path) else source
 
 
-def _take_format_version(document: Document) -> None:
+def take_format_version(document: Document) -> None:
     version = document.values.pop("format_version", FORMAT_VERSION)
     if version != FORMAT_VERSION:
         raise InputError(

@@ -6,7 +6,14 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from somatwin.config.custom_decoders import KIND_KEY, as_kind
-from somatwin.config.document import Document, Shelf, Source, yaml_files
+from somatwin.config.document import (
+    Document,
+    Shelf,
+    Source,
+    read_document,
+    take_format_version,
+    yaml_files,
+)
 from somatwin.config.legacy import DEFAULT_PARADIGM, DEFAULT_SCENARIO
 from somatwin.config.paradigm import find_paradigm, paradigm_names, working_paradigms
 from somatwin.config.scenario import Scenario, as_yaml
@@ -53,7 +60,17 @@ def load_scenario(
         document, source = Document(scenario.model_dump()), "scenario"
     else:
         document, source = _SHELF.load(scenario), str(scenario)
-    document = document.overridden(overrides or {})
+    return _resolved(document.overridden(overrides or {}), source)
+
+
+def scenario_from(text: str, source: str) -> Scenario:
+    """From what `to_yaml` wrote, where that is kept inside another file."""
+    document = read_document(text, source)
+    take_format_version(document)
+    return _resolved(document, source)
+
+
+def _resolved(document: Document, source: str) -> Scenario:
     name = as_listed(document.values.get("paradigm", DEFAULT_PARADIGM), paradigm_names())
     place = document.place(("paradigm",)) or source
     kind: type[Scenario] = find_paradigm(name, f"{place}: paradigm").settings

@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Field, PrivateAttr, model_validator
 from somatwin.core.errors import InputError, RunError
 from somatwin.core.safety import Limits, Pulse
 from somatwin.core.session.messages import Samples
-from somatwin.core.settings import ConflictError, Settings
+from somatwin.core.settings import MAY_BE_QUOTED, ConflictError, Settings
 from somatwin.drivers.devices.replies import ReplyReader
 from somatwin.drivers.libraries import installed, load_installed
 
@@ -112,7 +112,7 @@ class BySite(Settings):
 
 
 class Amplitudes(BySite):
-    __pydantic_extra__: dict[str, Annotated[float, Field(gt=0, strict=True)]]
+    __pydantic_extra__: dict[str, Annotated[float, Field(gt=0, strict=True), MAY_BE_QUOTED]]
 
 
 class StimulatorDriver(Driver):

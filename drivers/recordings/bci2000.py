@@ -19,7 +19,13 @@ from numpy.typing import NDArray
 from somatwin.core.arrays import Floats, Ints
 from somatwin.core.errors import InputError
 from somatwin.drivers.recordings.markers import markers_from_trigger, numbered_channels, position_of
-from somatwin.drivers.recordings.recording import MAX_CHANNELS, Parameter, ReadOptions, Recording
+from somatwin.drivers.recordings.recording import (
+    MAX_CHANNELS,
+    Parameter,
+    ReadOptions,
+    Recording,
+    notes_on,
+)
 from somatwin.drivers.text import read_text
 from somatwin.drivers.units import microvolts_in
 
@@ -219,7 +225,7 @@ def read_bci2000(path: Path, options: ReadOptions) -> Recording:
         markers=markers_from_trigger(states[source]) if source else (),
         parameters=header.parameters,
         states=states,
-        warnings=tuple(f"{path}: {note}" for note in notes),
+        warnings=notes_on(path, notes),
     )
 
 

@@ -1,17 +1,21 @@
-"""Damage that MNE would pass over in silence, or give up on."""
+"""What MNE would pass over in silence, or give up on: pauses, damage and changed names."""
 
 import re
 import shutil
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from itertools import chain
+from pathlib import Path, PureWindowsPath
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 import numpy as np
 
+from somatwin.core.arrays import Floats
 from somatwin.core.errors import InputError
-from somatwin.drivers.text import read_text
+from somatwin.drivers.recordings.markers import plain
+from somatwin.drivers.text import Labels, read_lines, read_text
 
 # EDF, BDF and GDF have this many header bytes for the file, and as many for each channel.
 _BLOCK = 256
@@ -19,31 +23,101 @@ _RECORD_COUNT_AT = 236
 _SAMPLES_PER_RECORD_AT = 216
 _GDF_TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 8, 8: 8, 16: 4, 17: 8}
 _BRAINVISION_TYPE_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
-_MAX_HEADER_BYTES = 10_000_000
+_MAX_HEADER_BYTES, _MAX_MARKER_BYTES = 10_000_000, 200_000_000
+_TIMED_LIST = re.compile(r"([-+][\d.]+)(?:\x15([\d.]+))?\x14([^\x00]*)")
+_NO_MARKERS = "Brain Vision Data Exchange Marker File, Version 1.0\n[Marker Infos]\n"
 
 
-def refuse_interrupted_edf(path: Path) -> None:
-    """MNE joins the records of EDF+D, which puts every event after a pause in the wrong place."""
+class PausedEdf(NamedTuple):
+    record_s: float
+    starts_s: Floats
+    annotations: list[tuple[float, float, str]]
+    """Each one's onset and duration in seconds, and its text read as Latin-1."""
+
+
+def paused_edf(path: Path) -> PausedEdf | None:
+    """For EDF+D, whose records each say when they began."""
     with path.open("rb") as file:
         head = file.read(_BLOCK)
         if head[192:197] not in (b"EDF+D", b"BDF+D"):
-            return
+            return None
         count, width = int(head[252:256]), 3 if head[192:195] == b"BDF" else 2
         fields = file.read(_BLOCK * count)
         at = _SAMPLES_PER_RECORD_AT * count
         sizes = [width * int(fields[at + 8 * n : at + 8 * n + 8]) for n in range(count)]
-        notes = next(n for n in range(count) if b"Annotations" in fields[16 * n : 16 * n + 16])
-        first = file.tell()
-        last = (path.stat().st_size - first) // sum(sizes) - 1
-        starts_s = []
-        for record in (0, last):
-            file.seek(first + record * sum(sizes) + sum(sizes[:notes]))
-            starts_s.append(float(file.read(sizes[notes]).partition(b"\x14")[0]))
-    if abs(paused_s := starts_s[1] - starts_s[0] - last * float(head[244:252])) > 1e-3:
+        notes = [n for n in range(count) if b"Annotations" in fields[16 * n : 16 * n + 16]]
+        starts_s, annotations = [], []
+        while len(record := file.read(sum(sizes))) == sum(sizes):
+            texts = (record[sum(sizes[:n]) : sum(sizes[: n + 1])] for n in notes)
+            lists = _TIMED_LIST.findall(b"".join(texts).decode("latin-1"))
+            starts_s.append(float(lists[0][0]))
+            annotations += [
+                (float(onset), float(duration or 0), text)
+                for onset, duration, joined in lists
+                for text in filter(None, joined.split("\x14"))
+            ]
+    return PausedEdf(float(head[244:252]), np.array(starts_s), annotations)
+
+
+@contextmanager
+def mended_brainvision(header: Path, encoding: str | None, notes: list[str]) -> Iterator[Path]:
+    """A passing copy of the header and the markers, in UTF-8 and with the files that are there.
+
+    The header names its two other files, so renaming the three breaks the set.
+    """
+    text = _whole_text(header)
+    data = _part_of(header, text, "DataFile", (".eeg", ".dat"), notes)
+    if data is None:
+        stated = re.search(r"^DataFile=(.*)", text, re.MULTILINE)
+        if stated is None:
+            raise InputError(f"{header}: this is no BrainVision header, as it names no DataFile.")
         raise InputError(
-            f"{path}: this recording was paused for {paused_s:g} s in all (EDF+D), so its events "
-            "would be misplaced. Split it into continuous files (EDF+C), as EDFbrowser can."
+            f"{header}: its signal, {plain(stated[1])} or {header.stem}.eeg, must lie beside it."
         )
+    markers = _part_of(header, text, "MarkerFile", (".vmrk", ".amrk"), notes)
+    texts = [text, _whole_text(markers) if markers else ""]
+    lines = [line for one in texts for line in one.split("\n") if re.match(r"(Ch|Mk)\d+=", line)]
+    spelled = Labels(lines, "utf-8", encoding)
+    notes += spelled.notes
+    with TemporaryDirectory() as folder:
+        copies = Path(folder, f"mended{header.suffix.lower()}"), Path(folder, "mended.vmrk")
+        values = {"Codepage": "UTF-8", "DataFile": data.absolute(), "MarkerFile": copies[1].name}
+        for copy, one in zip(copies, texts, strict=True):
+            lines = [spelled(line) for line in one.split("\n")]
+            keys = (line.partition("=")[0].strip() for line in lines)
+            lines = [
+                f"{key}={values[key]}" if key in values else line
+                for key, line in zip(keys, lines, strict=True)
+            ]
+            copy.write_text("\n".join(lines) or _NO_MARKERS, encoding="utf-8")
+        if markers is None and "MarkerFile=" in text:
+            notes.append("its marker file is missing")
+        yield copies[0]
+
+
+def _whole_text(path: Path) -> str:
+    if path.stat().st_size > _MAX_MARKER_BYTES:
+        raise InputError(f"{path}: larger than the {_MAX_MARKER_BYTES / 1e6:g} MB that it may be")
+    return "\n".join(chain.from_iterable(read_lines(path)))
+
+
+def _part_of(
+    header: Path, text: str, key: str, endings: tuple[str, ...], notes: list[str]
+) -> Path | None:
+    found = re.search(rf"^{key}=(.+)", text, re.MULTILINE)
+    name = PureWindowsPath(found[1].strip().replace("$b", header.stem)).name if found else ""
+    endings = tuple(spelled for ending in endings for spelled in (ending, ending.upper()))
+    own = next(filter(Path.is_file, map(header.with_suffix, endings)), None)
+    if name and (stated := header.parent / name).is_file():
+        if own and own.stem != stated.stem:
+            notes.append(
+                f"it names {plain(name)}, which was read, though {own.name} lies beside it. If "
+                f"the set was copied under a new name, correct {key} in the header"
+            )
+        return stated
+    if own and name:
+        notes.append(f"it names {plain(name)}, which is not there, so {own.name} was read")
+    return own
 
 
 def records_of_cut_gdf(path: Path) -> int | None:

@@ -13,7 +13,7 @@ from somatwin.core.errors import InputError
 
 _MAX_LENGTH = 120
 _MAX_LISTED = 20
-_DECORATION = re.compile(r"^eeg[ _-]+(?=.)|(?<=.)[ .]*-ref$")
+_DECORATION = re.compile(r"^(eeg|raw)[ _.-]+(?=.)|(?<=.)[ .]*-ref$")
 TRIGGER_NAME = re.compile(
     r"(marker|trigger|trig|event|stim|sti|stimulus|label)s?[ _]?\d*", re.IGNORECASE
 )
@@ -87,7 +87,7 @@ def channel_names(stored: Iterable[str]) -> tuple[str, ...]:
 
 
 def channel_key(name: str) -> str:
-    """The same for `C3`, `c3..` and `EEG C3-REF`."""
+    """The same for `C3`, `c3..`, `EEG C3-REF` and `RAW_C3`."""
     return _DECORATION.sub("", plain(name).casefold().rstrip(". "))
 
 

@@ -146,6 +146,18 @@ def as_numbers(value: Any) -> Floats | None:
     return array.astype(np.float64) if array.dtype.kind in "iub" else None
 
 
+def cells_of(value: Any) -> list[Any]:
+    """Readers give a single cell as its bare content."""
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return list(value.ravel())
+    return value if isinstance(value, list) else [value]
+
+
+def texts(value: Any) -> list[str]:
+    items = np.ravel(value).tolist() if isinstance(value, np.ndarray) else cells_of(value)
+    return [f"{item:g}" if isinstance(item, float) else str(item).strip() for item in items]
+
+
 def describe(value: Any) -> str:
     if (numbers := as_numbers(value)) is not None:
         return " × ".join(map(str, numbers.shape)) or "a number"

@@ -13,15 +13,15 @@ from somatwin.core.arrays import Floats
 from somatwin.core.errors import InputError
 from somatwin.drivers.libraries import formats_library, reading
 from somatwin.drivers.recordings.markers import markers_from_trigger, numbered_channels
+from somatwin.drivers.recordings.mat_collections import from_collection
 from somatwin.drivers.recordings.mat_layout import Variables, check_layout
-from somatwin.drivers.recordings.p300_layouts import from_guger_runs, from_wadsworth, guger_runs
 from somatwin.drivers.recordings.recording import ReadOptions, Recording
 from somatwin.drivers.recordings.tactile_mat import from_tactile_fields
 
 _HDF5_VERSION = 2
 _EXPECTED = (
-    "fs (Hz), y (samples × channels, µV) and trig (a code for each sample), or the tactile "
-    "study's sampleRate, focus and blockData"
+    "fs (Hz), y (samples × channels, µV) and trig (a code for each sample), or a layout of "
+    "BNCI, the BCI Competitions, FieldTrip or the tactile study (see docs/recordings.md)"
 )
 
 
@@ -42,10 +42,8 @@ def read_mat(path: Path, options: ReadOptions) -> Recording:
     if "blockData" in values:
         options.refuse_choices(path)
         return from_tactile_fields(variables, options.rate_hz)
-    if {"signal", "StimulusCode"} <= values.keys():
-        return from_wadsworth(variables, options)
-    if runs := guger_runs(variables):
-        return from_guger_runs(path, runs, "MAT", options)
+    if "trig" not in values and (known := from_collection(variables, options)):
+        return known
     if y is None:
         matrix = np.atleast_2d(variables.numbers("y", _EXPECTED))
         y = _Matrix(matrix.shape, matrix.__getitem__)

@@ -2,118 +2,338 @@
 
 import io
 import logging
-import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from logging.handlers import BufferingHandler
 from pathlib import Path
-from tempfile import SpooledTemporaryFile
 from typing import Any
 
 import numpy as np
 
-from somatwin.core.arrays import Floats
+from somatwin.core.arrays import Floats, Ints
 from somatwin.core.errors import InputError
 from somatwin.drivers.libraries import formats_library, reading
 from somatwin.drivers.recordings.markers import (
     TRIGGER_NAME,
     Marker,
     canonical_code,
+    channel_key,
+    channel_names,
     listing,
     markers_from_trigger,
     numbered_channels,
     plain,
     position_of,
 )
-from somatwin.drivers.recordings.recording import ReadOptions, Recording
+from somatwin.drivers.recordings.recording import OUTSIDE, ReadOptions, Recording, Spool, notes_on
+from somatwin.drivers.recordings.roles import Role, role_by_name, role_by_type
+from somatwin.drivers.recordings.timeline import (
+    Break,
+    Shift,
+    Timeline,
+    clock_step,
+    timeline_of,
+    unwrapped,
+)
 
 _RATE_TOLERANCE = 0.01
-_MAX_BYTES_IN_MEMORY = 50_000_000
-_SAMPLES_AT_ONCE = 10_000
-_Stream = dict[str, Any]
+# A stream that sends less than this share of the samples that it declares sends events.
+_SPARSE_SHARE = 0.2
+# A connector's stamps settle at its start, and are set right by small steps later on.
+_SETTLING_S, _LARGEST_CORRECTION_S = 5, 0.1
+# An amplifier that is paused may count on where it stopped.
+_SHORTEST_PAUSE_S = 10
 
 
-class _Spool:
-    """One stream's samples, in a passing file once they are many. pyxdf would hold them twice."""
+@dataclass(frozen=True, slots=True, eq=False)
+class _Stream:
+    number: int
+    """Its place in the file, from 1."""
+    loaded: dict[str, Any]
 
-    def __init__(self, sample_type: np.dtype[Any]) -> None:
-        self._sample_type = sample_type
-        self._file = SpooledTemporaryFile(_MAX_BYTES_IN_MEMORY)  # noqa: SIM115 - lives as we do
-        weakref.finalize(self, self._file.close)
+    def info(self, key: str) -> str:
+        return _text(self.loaded["info"], key)
 
-    def append(self, values: Floats) -> None:
-        self._file.write(values.tobytes())
+    @property
+    def stamps_s(self) -> Floats:
+        return np.asarray(self.loaded["time_stamps"])
 
-    def read(self, start: int, stop: int) -> Floats:
-        self._file.seek(start * self._sample_type.itemsize)
-        content = self._file.read((stop - start) * self._sample_type.itemsize)
-        return np.frombuffer(content, self._sample_type)
+    @property
+    def rate_hz(self) -> float:
+        return float(self.info("nominal_srate"))
 
-    def column(self, column: int, samples: int) -> Floats:
-        starts = range(0, samples, _SAMPLES_AT_ONCE)
-        pieces = (self.read(start, start + _SAMPLES_AT_ONCE)[:, column].copy() for start in starts)
-        return np.concatenate(list(pieces))[:samples]
+    @property
+    def is_sampled(self) -> bool:
+        """Whether it sends at the rate that it declares. Many marker streams declare one too."""
+        if self.info("channel_format") == "string" or self.rate_hz <= 0:
+            return False
+        if len(self.stamps_s) < 3:
+            return role_by_type(self.info("type")) is not Role.MARKER
+        return bool(np.median(np.diff(self.stamps_s)) * self.rate_hz * _SPARSE_SHARE < 1)
+
+    @property
+    def holds_markers(self) -> bool:
+        if self.info("channel_format") == "string":
+            return True
+        role = role_by_type(self.info("type"))
+        is_single = int(self.info("channel_count")) == 1 and self.info("type").upper() != "EEG"
+        return role is Role.MARKER or (is_single and not self.is_sampled)
+
+    def events(self) -> tuple[Floats, list[str]]:
+        if "spool" not in self.loaded:
+            return self.stamps_s, [canonical_code(row[0]) for row in self.loaded["time_series"]]
+        levels = self.loaded["spool"].column(0)
+        if not self.is_sampled:
+            return self.stamps_s, [canonical_code(f"{level:.7f}") for level in levels]
+        changes = markers_from_trigger(levels)
+        return self.stamps_s[[one.sample for one in changes]], [one.code for one in changes]
+
+    def answers_to(self, wanted: str) -> int:
+        """How well: its number, or its name and type, go before its name, and that its type."""
+        name, kind = self.info("name"), self.info("type")
+        ways = (f"#{self.number}", f"{name}:{kind}", name, kind)
+        fitting = (n for n, way in enumerate(ways) if channel_key(way) == channel_key(wanted))
+        return len(ways) - next(fitting, len(ways))
+
+    def __str__(self) -> str:
+        return f"#{self.number} {self.info('name')}:{self.info('type')}"
 
 
 def read_xdf(path: Path, options: ReadOptions) -> Recording:
     with reading(path, "XDF"):
         streams, notes = _load(path)
-        signal = _signal_stream(streams, path, options.stream)
-        stamps = signal["time_stamps"]
-        if not len(stamps):
-            raise InputError(f"{path}: the stream {_info(signal, 'name')} holds no signal")
-        spool: _Spool = signal["spool"]
+        signal = _signal_stream(streams, path, options.stream, notes)
+        spool: Spool = signal.loaded["spool"]
         names, units, kinds = _channels(signal)
-        rate_hz = float(_info(signal, "nominal_srate"))
-        marking = [stream for stream in streams if _holds_markers(stream)]
-        triggers = [column for column, name in enumerate(names) if TRIGGER_NAME.fullmatch(name)]
-        if options.events is not None:
-            sources = [*(_info(stream, "name") for stream in marking), *names]
-            chosen = position_of(options.events, sources, "marker streams or channels", path)
-            triggers = [chosen - len(marking)] if chosen >= len(marking) else []
-            marking = marking[chosen : chosen + 1]
-        markers = [m for stream in marking for m in _markers(stream, stamps, rate_hz)]
-        for column in triggers:
-            markers += markers_from_trigger(spool.column(column, len(stamps)))
-        columns = [column for column in range(len(names)) if column not in triggers]
-        measured_hz = signal["info"]["effective_srate"]
-        if options.rate_hz is None and abs(measured_hz / rate_hz - 1) > _RATE_TOLERANCE:
-            notes.append(
-                f"it claims {rate_hz:g} Hz, which was used, but its time stamps give "
-                f"{measured_hz:.1f} Hz (--rate overrides this)"
+        roles = [
+            role_by_name(name) if (role := role_by_type(kind)) is Role.EEG else role
+            for name, kind in zip(names, kinds, strict=True)
+        ]
+        marking, triggers = _event_sources(streams, names, roles, path, options.events)
+        counters = (unwrapped(spool.column(n)) for n, r in enumerate(roles) if r is Role.COUNTER)
+        counted = next(filter(None, counters), None)
+        markers = [m for column in triggers for m in markers_from_trigger(spool.column(column))]
+        breaks = counted.breaks if counted else []
+        if timeline := timeline_of(signal.stamps_s, counted, options.rate_hz or signal.rate_hz):
+            breaks, steps = timeline.breaks(counted)
+            placing = _Placing(timeline, breaks, steps)
+            for stream in marking:
+                markers += placing.markers(stream, notes)
+            notes += (
+                placing.doubts(is_counted=bool(counted and counted.breaks == breaks))
+                if marking
+                else []
             )
+            breaks = [*breaks, *map(clock_step, steps)]
+            tolerance = max(_RATE_TOLERANCE, timeline.rate_error)
+            if options.rate_hz is None and abs(timeline.rate_hz / signal.rate_hz - 1) > tolerance:
+                notes.append(
+                    f"it claims {signal.rate_hz:g} Hz, which was used, but its time stamps give "
+                    f"{timeline.rate_hz:.1f} Hz (--rate overrides this)"
+                )
+        elif marking:
+            notes.append("the signal's time stamps do not rise, so no marker stream can be placed")
+        if any("\ufffd" in marker.code for marker in markers):
+            notes.append("some markers are not in UTF-8, as XDF demands, and have lost letters")
+        columns = [column for column in range(len(names)) if column not in triggers]
         return Recording(
             path=path,
             format="XDF",
-            rate_hz=rate_hz,
+            rate_hz=signal.rate_hz,
             channels=tuple(names[column] for column in columns),
             units=tuple(units[column] for column in columns),
-            samples=len(stamps),
+            samples=spool.samples,
             stored=lambda start, stop: spool.read(start, stop)[:, columns],
             markers=tuple(markers),
-            gaps=tuple(range(int(n), int(n) + 1) for n, _ in signal["info"]["segments"][1:]),
-            not_eeg=frozenset(n for n, c in enumerate(columns) if kinds[c] not in ("", "eeg")),
-            warnings=tuple(f"{path}: {note}" for note in notes),
+            breaks=tuple(breaks),
+            stated_roles=dict(enumerate(roles[column] for column in columns)),
+            set_aside={names[column]: Role.MARKER for column in triggers},
+            warnings=notes_on(path, notes),
         )
+
+
+@dataclass(frozen=True, slots=True)
+class _Placing:
+    """Finds the samples at which the events of other streams happened."""
+
+    timeline: Timeline
+    losses: Sequence[Break]
+    steps: Sequence[Shift]
+
+    @property
+    def _undone(self) -> list[Shift]:
+        """The steps after which the signal's stamps are held to be wrong."""
+        return [
+            step
+            for step in self.steps
+            if abs(step.seconds) > _LARGEST_CORRECTION_S
+            and step.seconds < _SHORTEST_PAUSE_S
+            and step.sample > _SETTLING_S * self.timeline.rate_hz
+        ]
+
+    def markers(self, stream: _Stream, notes: list[str]) -> list[Marker]:
+        stamps_s, codes = stream.events()
+        stamps_s, times_s = stamps_s.copy(), self.timeline.times_s.copy()
+        for step in self._undone:
+            times_s[step.sample :] -= step.seconds
+            if (first := _stepped_too(stamps_s, times_s[step.sample], step.seconds)) is not None:
+                stamps_s[first:] -= step.seconds
+        samples = _nearest(times_s, stamps_s, 1.5 / self.timeline.rate_hz)
+        is_outside = ~((times_s.min() <= stamps_s) & (stamps_s <= times_s.max())) & (samples < 0)
+        if len(stamps_s) and is_outside.all():
+            notes.append(
+                f"{OUTSIDE}: {len(codes)}, all of the stream {stream.info('name')}. They are "
+                f"stamped {stamps_s.min():.0f} to {stamps_s.max():.0f} s, and the signal "
+                f"{times_s.min():.0f} to {times_s.max():.0f} s, so their clocks may differ"
+            )
+            return []
+        if lost := np.count_nonzero(is_lost := (samples < 0) & ~is_outside):
+            notes.append(f"events left out for lying inside an interruption: {lost}")
+        rows = zip(samples.tolist(), codes, is_lost, strict=True)
+        return [Marker(sample, code) for sample, code, lost in rows if code and not lost]
+
+    def doubts(self, *, is_counted: bool) -> Iterator[str]:
+        """The stretches in which events may be off by more than a sample."""
+        timeline, last = self.timeline, len(self.timeline.times_s) - 1
+        if self.steps:
+            yield (
+                f"from sample {self.steps[0].sample} to the end ({last}), events may be off by "
+                f"{sum(abs(step.seconds) for step in self.steps):.3g} s, as the signal's clock "
+                "stepped and the file does not tell on which side of the step it agrees with the "
+                "markers' clock"
+            )
+        if self.losses and not is_counted:
+            yield (
+                "jumps forward in the time stamps were taken for lost samples. If the signal's "
+                f"clock stepped instead, the events from sample {self.losses[0].sample} to the end "
+                f"({last}) are off by as much"
+            )
+        if max(timeline.burst_s, timeline.jitter_s) * timeline.rate_hz > 2:
+            how = (
+                f"come in bursts {1000 * timeline.burst_s:.0f} ms apart, which were taken to be "
+                "stamped on arrival"
+                if timeline.burst_s
+                else f"jitter by {1000 * timeline.jitter_s:.0f} ms, which was smoothed"
+            )
+            yield f"the time stamps of samples 0 to {last} {how}. Events may be off by part of that"
+        elif strays := [one for one in timeline.strays if len(one) > 2]:
+            stretches = listing(f"{one.start} to {one.stop - 1}" for one in strays)
+            yield f"time stamps left their course and came back, and were mended: {stretches}"
+
+
+def _stepped_too(stamps_s: Floats, at_s: float, step_s: float) -> int | None:
+    """The first event after a step of the signal's clock, if the events' intervals show it too."""
+    intervals_s = np.diff(stamps_s)
+    for n in np.flatnonzero((stamps_s[:-1] <= at_s) & (stamps_s[1:] - step_s >= at_s)).tolist():
+        others_s = np.delete(intervals_s, n)
+        if not len(others_s := others_s[others_s > 0]):
+            continue
+        low_s, high_s = np.percentile(others_s, [5, 95])
+        as_is, mended = (max(low_s - s, s - high_s, 0) for s in intervals_s[n] - [0, step_s])
+        if intervals_s[n] < 0 or as_is - mended > abs(step_s) / 2:
+            return int(n) + 1
+    return None
+
+
+def _nearest(times_s: Floats, wanted_s: Floats, tolerance_s: float) -> Ints:
+    """-1 where no sample was taken at that time."""
+    order = np.argsort(times_s, kind="stable")
+    rising_s = times_s[order]
+    after = np.searchsorted(rising_s, wanted_s).clip(max=len(rising_s) - 1)
+    before = (after - 1).clip(min=0)
+    nearest = np.where(wanted_s - rising_s[before] < rising_s[after] - wanted_s, before, after)
+    return np.where(np.abs(rising_s[nearest] - wanted_s) <= tolerance_s, order[nearest], -1)
+
+
+def _called(wanted: str, streams: Sequence[_Stream]) -> list[_Stream]:
+    best = max((stream.answers_to(wanted) for stream in streams), default=0)
+    return [stream for stream in streams if best and stream.answers_to(wanted) == best]
+
+
+def _signal_stream(
+    streams: Sequence[_Stream], path: Path, wanted: str | None, notes: list[str]
+) -> _Stream:
+    usable = [one for one in streams if "spool" in one.loaded and one.rate_hz > 0]
+    usable = [one for one in usable if not one.holds_markers and len(one.stamps_s)]
+    if not usable:
+        raise InputError(f"{path}: holds no stream with samples at a regular rate")
+    named = usable if wanted is None else _called(wanted, usable)
+    likely = [stream for stream in named if stream.info("type").upper() == "EEG"] or named
+    if len(likely) != 1:
+        problem = "several streams could be the EEG" if likely else f"no signal is {wanted!r}"
+        raise InputError(
+            f"{path}: {problem}. It has {listing(map(str, usable))}. Give --stream one's name, "
+            "type, NAME:TYPE or #NUMBER."
+        )
+    if wanted is not None and len(named) > 1:
+        notes.append(
+            f"of {listing(map(str, named))}, the EEG was read (--stream also takes a type, "
+            "NAME:TYPE or #NUMBER)"
+        )
+    return likely[0]
+
+
+def _event_sources(
+    streams: Sequence[_Stream],
+    names: Sequence[str],
+    roles: Sequence[Role],
+    path: Path,
+    wanted: str | None,
+) -> tuple[list[_Stream], list[int]]:
+    """Marker streams, and columns of the signal."""
+    marking = [stream for stream in streams if stream.holds_markers and len(stream.stamps_s)]
+    if wanted is None:
+        triggers = [column for column, name in enumerate(names) if TRIGGER_NAME.fullmatch(name)]
+        others = [column for column, role in enumerate(roles) if role is Role.MARKER]
+        return marking, triggers or (others if len(others) == 1 and not marking else [])
+    if called := _called(wanted, [stream for stream in streams if stream.holds_markers]):
+        return called, []
+    sources = [*names, *map(str, marking)]
+    column = position_of(wanted, sources, "marker streams or channels", path)
+    return ([], [column]) if column < len(names) else ([marking[column - len(names)]], [])
+
+
+def _channels(stream: _Stream) -> tuple[Sequence[str], list[str], list[str]]:
+    """Names, units and types. A description of another number of channels is of no use."""
+    count = int(stream.info("channel_count"))
+    try:
+        described = stream.loaded["info"]["desc"][0]["channels"][0]["channel"]
+    except (KeyError, IndexError, TypeError):
+        described = []
+    if len(described) != count:
+        return numbered_channels(count), [""] * count, [""] * count
+    return (
+        channel_names(_text(channel, "label") for channel in described),
+        [_text(channel, "unit") for channel in described],
+        [_text(channel, "type") for channel in described],
+    )
+
+
+def _text(element: Any, key: str) -> str:
+    return plain((element or {}).get(key, [""])[0] or "")
 
 
 def _load(path: Path) -> tuple[list[_Stream], list[str]]:
     pyxdf = formats_library("pyxdf", "Reading XDF")
     size, whole = path.stat().st_size, _bytes_in_whole_chunks(path)
     with _logged_errors() as errors, _opened_up_to(path, whole) as file:
-        streams, _ = pyxdf.load_xdf(file, on_chunk=_set_aside)
-    if errors or whole < size or not all("footer" in stream for stream in streams):
+        # pyxdf's dejittering would draw one line through a short dropout, and through markers.
+        loaded, _ = pyxdf.load_xdf(file, on_chunk=_spooled, dejitter_timestamps=False)
+    streams = [_Stream(number, one) for number, one in enumerate(loaded, start=1)]
+    if errors or whole < size or not all("footer" in one for one in loaded):
         return streams, ["it is damaged or was not closed; what is whole was read"]
     return streams, []
 
 
-def _set_aside(values: Any, stamps: Floats, stream: _Stream, _: int) -> tuple[Any, Floats, _Stream]:
-    if _holds_markers(stream):
-        return values, stamps, stream
-    if "spool" not in stream:
-        stream["spool"] = _Spool(np.dtype((values.dtype, values.shape[1:])))
-    stream["spool"].append(values)
-    return np.empty((len(values), 0)), stamps, stream
+def _spooled(values: Any, stamps: Floats, loaded: dict[str, Any], _: int) -> tuple[Any, ...]:
+    """pyxdf would hold all samples in memory twice."""
+    if not isinstance(values, np.ndarray):
+        return values, stamps, loaded
+    if "spool" not in loaded:
+        loaded["spool"] = Spool(values.dtype, values.shape[1])
+    loaded["spool"].append(values)
+    return np.empty((len(values), 0)), stamps, loaded
 
 
 def _bytes_in_whole_chunks(path: Path) -> int:
@@ -148,61 +368,3 @@ def _logged_errors() -> Iterator[list[logging.LogRecord]]:
         yield handler.buffer
     finally:
         logger.removeHandler(handler)
-
-
-def _info(stream: _Stream, key: str) -> str:
-    return _text(stream["info"], key)
-
-
-def _text(element: Any, key: str) -> str:
-    return plain((element or {}).get(key, [""])[0] or "")
-
-
-def _holds_markers(stream: _Stream) -> bool:
-    if _info(stream, "channel_format") == "string":
-        return True
-    return float(_info(stream, "nominal_srate")) == 0 and int(_info(stream, "channel_count")) == 1
-
-
-def _signal_stream(streams: list[_Stream], path: Path, wanted: str | None) -> _Stream:
-    regular = [s for s in streams if not _holds_markers(s) and float(_info(s, "nominal_srate"))]
-    names = [_info(stream, "name") for stream in regular]
-    if wanted is not None:
-        return regular[position_of(wanted, names, "streams of signal", path)]
-    filled = [stream for stream in regular if len(stream["time_stamps"])]
-    likely = [stream for stream in filled if _info(stream, "type").upper() == "EEG"] or filled
-    if not likely:
-        raise InputError(f"{path}: holds no stream with samples at a regular rate")
-    if len(likely) > 1:
-        raise InputError(
-            f"{path}: several streams could be the EEG ({listing(names)}). Name one with --stream."
-        )
-    return likely[0]
-
-
-def _channels(stream: _Stream) -> tuple[list[str], list[str], list[str]]:
-    """Names, units and types. A description of another number of channels is of no use."""
-    count = int(_info(stream, "channel_count"))
-    try:
-        described = stream["info"]["desc"][0]["channels"][0]["channel"]
-    except (KeyError, IndexError, TypeError):
-        described = []
-    if len(described) != count:
-        return list(numbered_channels(count)), [""] * count, [""] * count
-    return (
-        [_text(channel, "label") for channel in described],
-        [_text(channel, "unit") for channel in described],
-        [_text(channel, "type").lower() for channel in described],
-    )
-
-
-def _markers(stream: _Stream, stamps: Floats, rate_hz: float) -> list[Marker]:
-    """Each at the nearest sample, or at -1 if no signal was recorded at its time."""
-    order = np.argsort(stamps, kind="stable")
-    rising, times = stamps[order], stream["time_stamps"]
-    after = np.searchsorted(rising, times).clip(max=len(rising) - 1)
-    before = (after - 1).clip(min=0)
-    nearest = np.where(times - rising[before] < rising[after] - times, before, after)
-    samples = np.where(np.abs(rising[nearest] - times) <= 1.5 / rate_hz, order[nearest], -1)
-    codes = (canonical_code(row[0]) for row in stream["time_series"])
-    return [Marker(n, code) for n, code in zip(samples.tolist(), codes, strict=True) if code]

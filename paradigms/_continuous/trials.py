@@ -12,7 +12,12 @@ from scipy.stats import chi2_contingency
 
 from somatwin.analysis.analyze import AnalysisRequest
 from somatwin.analysis.classes import codes_found, spelled_as_found
-from somatwin.analysis.epochs import common_rate_hz, cut_epochs, usable_channels
+from somatwin.analysis.epochs import (
+    check_inside_epochs,
+    common_rate_hz,
+    cut_epochs,
+    usable_channels,
+)
 from somatwin.config.loading import load_scenario
 from somatwin.core.arrays import Bools, Floats, Ints
 from somatwin.core.decoding.cross_validation import FOLDS, crossed, evened, require_mixed
@@ -183,7 +188,7 @@ def read_participant(
     warnings = [warning for recording in recordings for warning in recording.warnings]
     rate_hz, (start_s, end_s) = common_rate_hz(recordings), events.window_s
     check_window(recordings, events)
-    usable = usable_channels(recordings, chosen, warnings)
+    usable = usable_channels(recordings, chosen, warnings, events.starts)
     names = usable if chosen else area.choose(usable)
     if len(names) < len(usable):
         warnings.append(
@@ -254,6 +259,7 @@ def check_window(recordings: Sequence[Recording], events: Events) -> None:
             f"--window is {start_s:g},{end_s:g}. It is in seconds from the event, and must last "
             f"{MIN_WINDOW_S:g} to {_MAX_WINDOW_S} s and begin within {_MAX_REACH_S} s."
         )
+    check_inside_epochs(recordings, events.window_s)
     for recording, starts in zip(recordings, events.starts, strict=True):
         closest = min((b.sample - a.sample for a, b in pairwise(starts)), default=math.inf)
         if closest + 1 < (end_s - start_s) * recording.rate_hz:

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from somatwin.analysis.analyze import AnalysisRequest
 from somatwin.analysis.classes import Classes
-from somatwin.analysis.files import READING_OPTIONS, by_person, read_each
+from somatwin.analysis.files import READING_OPTIONS, by_person, read_each, require_events
 from somatwin.core.errors import InputError
 from somatwin.core.progress import in_parts
 from somatwin.drivers.atomic import claim_folder
@@ -51,6 +51,7 @@ def analyze(request: AnalysisRequest) -> WindowResult:
     positions = by_person([own[0].person for own in read], request.paths, warnings)
     groups = [[recording for n in own for recording in read[n]] for own in positions]
     recordings = [recording for group in groups for recording in group]
+    require_events(recordings)
     events = flicker_events(recordings, request.classes, request.window_s)
     scenario = settings_for(request, "ssvep")
     assert isinstance(scenario, SsvepScenario)

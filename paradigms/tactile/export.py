@@ -1,5 +1,6 @@
 """The tactile study's MAT files, in the layout that `recordings.tactile_mat` reads."""
 
+import json
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,11 +14,12 @@ from scipy.io import savemat
 
 from somatwin.core.arrays import Floats
 from somatwin.core.errors import InputError
-from somatwin.core.events import Stimulus
-from somatwin.core.task.task import Task
-from somatwin.drivers.recordings.tactile_mat import FOCUS_CODES
+from somatwin.core.events import Outcome, Rejection, Stimulus, Trial
+from somatwin.core.task.task import Decision, Task
+from somatwin.drivers.recordings.tactile_mat import FOCUS_CODES, RUN_KEY
 from somatwin.drivers.run_folder.reader import RunFolder
 from somatwin.paradigms.tactile.settings import SITES
+from somatwin.paradigms.tactile.visits import AboutRun
 
 # Of signal around a block's pulses, so that the first and the last epoch lie inside it.
 _MARGIN_S = 1
@@ -42,6 +44,17 @@ class MatWriter:
         self._blocks = _blocks(run)
         stimuli = [stimulus for block in self._blocks for stimulus in block.stimuli]
         self._triggers = np.array([(_index(one), one.code + 1) for one in stimuli]).T
+        self._unplaced = {
+            outcome.stimulus.id
+            for outcome in run.outcomes
+            if outcome.rejection in (Rejection.CLOCK_STEP, Rejection.INTERRUPTED)
+        }
+        self._decisions, block = {}, 0
+        for event in run.events:
+            if isinstance(event, Outcome):
+                block = event.stimulus.block
+            elif isinstance(event, Trial):
+                self._decisions[block] = Decision.of(event.target, event)
 
     def write_session(self, path: Path) -> None:
         """All blocks in one file, with a `focus` for each."""
@@ -78,11 +91,25 @@ class MatWriter:
             "phase": _cells([str(block.stimuli[0].phase) for block in blocks]),
             "simulated": float(self._run.recording.simulated),
             "person": self._run.recording.person or "",
+            RUN_KEY: self._about_run(blocks),
         }
         with path.open("xb") as file:
             savemat(file, variables)
             self._write_tables(file, "blockData", [range(b.start, b.stop) for b in blocks])
             self._write_tables(file, "pauseData", [range(b.stop, b.pause_stop) for b in blocks])
+
+    def _about_run(self, blocks: Sequence[_Block]) -> str:
+        stimuli = [stimulus for block in blocks for stimulus in block.stimuli]
+        about = AboutRun(
+            name=self._run.path.resolve().name,
+            scenario=self._run.scenario_yaml,
+            seed=self._run.manifest["seed"],
+            first_sample=blocks[0].start,
+            decisions=[self._decisions.get(block.stimuli[0].block) for block in blocks],
+            unplaced=[n for n, stimulus in enumerate(stimuli) if stimulus.id in self._unplaced],
+        )
+        # In ASCII, which every reader of MAT files keeps as it is.
+        return json.dumps(about.model_dump(mode="json"))
 
     def _write_tables(self, file: BinaryIO, name: str, spans: Sequence[range]) -> None:
         """A cell array with a table for each span. SciPy would need them all in memory."""

@@ -54,7 +54,7 @@ PLAIN = "# 5 µV\nextends: noisy-ward\nstimulator:\n  drop_rate: 1e-3\n"
         ("stimulator: {amplitude_ma: {dorsal: 26}}", "refused, not clipped"),
         ("operator: {pauses: [{at_s: 1}]}", "operator.pauses.0.for_s is missing"),
         ("protocol: {interval_ms: 750\ndecoder: x", "line 2: broken YAML"),
-        ("protocol:\n\tarm: left", "broken YAML"),
+        ("protocol:\n \tarm: left", "broken YAML"),
         ("subject: {}\nsubject: {}", "line 2: subject is given twice"),
         ("subject: !!python/object/apply:os.getcwd []", "tags such as"),
         pytest.param(ALIAS_BOMB, "expands to over 100000 values", id="alias bomb"),
@@ -204,3 +204,10 @@ def test_a_scenario_past_the_size_limit_is_refused_before_it_starts(tmp_path, na
     with pytest.raises(somatwin.InputError, match=f"the most is 10?,000,000.*protocol.{key}"):
         somatwin.run(name, overrides=too_long, out=tmp_path / "run", stop_wanted=lambda: True)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_scenario_that_was_pasted_or_typed_loosely_reads_as_it_was_meant(tmp_path):
+    text = "```yaml\nprotocol:\n\tarm: \uff4c\uff45\uff46\uff54\n    order: Alternating.\n```\n"
+    (tmp_path / "s.yaml").write_text(text, encoding="utf-8")
+    protocol = somatwin.load_scenario(tmp_path / "s.yaml").protocol
+    assert (protocol.arm, protocol.order) == ("left", "alternating")

@@ -94,14 +94,15 @@ def test_edf_units_are_obeyed_and_can_be_overridden(tmp_path, unit, size_uv):
     )
 
 
-def test_edf_with_a_pause_is_refused_rather_than_misread(tmp_path):
-    path = write_edf(tmp_path / "s.edf", "uV")
+def test_events_stay_on_their_samples_across_a_pause_in_edf(tmp_path):
+    signal = edfio.EdfSignal(VALUES_UV[:600, 0], 100, label="Cz", physical_dimension="uV")
+    notes = [edfio.EdfAnnotation(1, None, "go"), edfio.EdfAnnotation(5.5, None, "stop")]
+    edfio.Edf([signal], annotations=notes).write(path := tmp_path / "s.edf")
     content = path.read_bytes().replace(b"EDF+C", b"EDF+D")
-    path.write_bytes(content)
-    assert read_recording(path).markers == ((100, "go"),)
-    path.write_bytes(content.replace(b"+5\x14\x14", b"+9\x14\x14"))
-    with pytest.raises(InputError, match="paused for 4 s"):
-        read_recording(path)
+    path.write_bytes(content.replace(b"+5\x14\x14", b"+9\x14\x14").replace(b"+5.5", b"+9.5"))
+    recording = read_recording(path)
+    assert (recording.markers, recording.warnings) == (((100, "go"), (550, "stop")), ())
+    assert [one[:2] for one in recording.interruptions] == [(500, "a pause of 4 s")]
 
 
 def test_an_edf_header_that_claims_years_is_cut_to_the_file(tmp_path):
@@ -132,7 +133,7 @@ def test_cut_brainvision_that_stores_channel_by_channel_is_refused(tmp_path):
 
 def test_two_eeg_streams_need_a_choice(tmp_path):
     (tmp_path / "s.xdf").write_bytes(xdf_bytes(VALUES_UV, MARKERS, ["left", "right"]))
-    with pytest.raises(InputError, match=r"\(left, right\). Name one with --stream"):
+    with pytest.raises(InputError, match=r"#2 left:EEG, #3 right:EEG\. Give --stream"):
         read_recording(tmp_path / "s.xdf")
     chosen = read_recording(tmp_path / "s.xdf", ReadOptions(stream="Right", events="cues"))
     assert list(chosen.markers) == MARKERS
@@ -167,9 +168,9 @@ def test_a_bids_folder_is_analysed_one_person_at_a_time(tmp_path):
     assert somatwin.inspect(tmp_path / "sub-02").events == {"1": 30, "2": 10}
 
 
-@pytest.mark.parametrize(("name", "library"), [("s.xdf", "pyxdf"), ("bids", "mne_bids")])
+@pytest.mark.parametrize(("name", "library"), [("s.xdf", "pyxdf"), ("s.hdf5", "h5py")])
 def test_a_missing_extra_is_named(tmp_path, monkeypatch, name, library):
-    path = write(tmp_path / name)
+    (path := tmp_path / name).write_bytes(b"content")
     monkeypatch.setitem(sys.modules, library, None)
     with pytest.raises(InputError, match=f"needs {library}, which comes with the extra 'formats'"):
         read_recording(path)
@@ -177,7 +178,23 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch, name, library):
 
 @pytest.mark.parametrize("content", [b"", b"hello\n" * 200])
 @pytest.mark.parametrize(
-    "ending", ["edf", "bdf", "gdf", "vhdr", "set", "fif", "xdf", "dat", "mat", "csv", "eeg", "docx"]
+    "ending",
+    [
+        "cnt",
+        "hdf5",
+        "edf",
+        "bdf",
+        "gdf",
+        "vhdr",
+        "set",
+        "fif",
+        "xdf",
+        "dat",
+        "mat",
+        "csv",
+        "eeg",
+        "docx",
+    ],
 )
 def test_a_file_that_is_something_else_gets_one_message(cli, tmp_path, ending, content):
     (tmp_path / f"s.{ending}").write_bytes(content)

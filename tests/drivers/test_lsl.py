@@ -103,6 +103,24 @@ def test_lost_samples_leave_a_gap(pylsl, changes, resumes_at):
         assert read_samples(amplifier, 20)[-1].arrivals[-1][0] == resumes_at + 9
 
 
+def test_streams_of_one_name_are_chosen_by_type_and_then_by_source(pylsl):
+    source = Source(pylsl)
+    others = [pylsl.StreamOutlet(pylsl.StreamInfo(source.name, "Gyro", 3, 50, source_id="gyro"))]
+    with source.amplifier() as amplifier:
+        amplifier.start()
+        assert "(EEG)" in amplifier.describe()["Stream"]
+    others.append(pylsl.StreamOutlet(pylsl.StreamInfo(source.name, "EEG", 3, 99, source_id="two")))
+    with source.amplifier(source_id="two") as amplifier, pytest.raises(DeviceError, match="99 Hz"):
+        amplifier.start()
+
+
+def test_a_rig_that_chooses_no_stream_stores_no_such_key():
+    """They would enter its fingerprint, and a clearance from 0.1.0 would no longer hold."""
+    assert "source_id" not in load_rig("emulated-lsl").model_dump()["amplifier"]
+    chosen = load_rig("emulated-lsl", {"amplifier.source_id": "a"})
+    assert chosen.fingerprint != load_rig("emulated-lsl").fingerprint
+
+
 def test_late_samples_count_as_lost_and_then_as_a_fault(pylsl, monkeypatch):
     monkeypatch.setattr(lsl_amplifier, "_LATE_FOR_GOOD_S", 0.2)
     source = Source(pylsl)

@@ -132,7 +132,7 @@ def test_xdf(real_data):
     assert minimal.markers[1] == (2, "Hello")  # the streams' clocks differ by 0.1 s
     resets = read_recording(real_data / "formats" / "clock_resets.xdf")
     assert (resets.samples, len(resets.markers), len(resets.gaps)) == (27_815, 175, 1)
-    assert "its time stamps give 92.9 Hz" in resets.warnings[0]
+    assert "its time stamps give 92.9 Hz" in resets.warnings[-1]
 
 
 def test_only_the_ssvep_files_have_implausible_amplitudes(real_data):

@@ -33,6 +33,11 @@ def read(tmp_path, content, **options):
         CSV.replace("\n", ",fine\n").replace("fine", "Remarks", 1),
         CSV.replace("Marker\n", "Marker\n,-,-,-\n"),
         "Session 4, left arm\n\n" + CSV,
+        f"```csv\n{CSV}```\n",
+        CSV + "Total,16.5,15.75,5\n",
+        CSV.replace("-2.25", "(2.25)"),
+        CSV.replace("-2.25", "2.25-"),
+        CSV.replace(",", "  "),
         ("Müller, 5 µV\n" + CSV).encode("cp1252"),
         *(CSV.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be")),
     ],
@@ -47,7 +52,8 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, content):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("", "no columns"),
+        ("", "it is empty"),
+        ("Cz\n", "no columns"),
         ("time,Cz\n", "no rows of numbers"),
         (CSV.split("\n", 1)[1], "line 1: numbers where the header"),
         (CSV.replace("5,6", "5,six"), "line 4, column 'Pz': 'six'"),
@@ -55,12 +61,18 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, content):
         (CSV.replace("time", "Oz"), "--rate"),
         (CSV.replace("0.0", ""), "0.25 Hz is outside"),
         (CSV.replace("Pz", "Event"), "several columns could hold the events"),
-        (b"\x89PNG\r\n\x1a\n\0\0", "not a text file"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
     ],
 )
 def test_a_bad_table_is_refused_with_its_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize("cells", ['"30,001.5";1.5', "30.001,5;1,5", "30 001,5;1,5"])
+def test_grouped_digits(tmp_path, cells):
+    recording = read(tmp_path, f"Cz;Pz\n{cells}\n{cells}\n", rate_hz=250)
+    assert recording.values_uv[0].tolist() == [30_001.5, 1.5]
 
 
 def test_the_rate_can_be_given(tmp_path):

@@ -60,34 +60,49 @@ def bci2000_bytes(values_uv, trigger, data_format="float32", parameters=()):
     return header.encode() + frames.tobytes()
 
 
-def xdf_bytes(values_uv, markers, signal_names=("amp",)):
-    """Signal in mV, and a stream of markers that are stamped a little off the samples."""
+def xdf_stream(name, kind, rate_hz, stamps_s, values, labels=(), unit="microvolts"):
+    """`values` are texts, or numbers of shape (samples, channels)."""
+    is_text = isinstance(values, list)
+    described = "".join(
+        f"<channel><label>{label}</label><unit>{unit}</unit></channel>" for label in labels
+    )
+    info = (
+        f"<info><name>{name}</name><type>{kind}</type><nominal_srate>{rate_hz}</nominal_srate>"
+        f"<channel_count>{1 if is_text else values.shape[1]}</channel_count>"
+        f"<channel_format>{'string' if is_text else 'float32'}</channel_format>"
+        f"<desc><channels>{described}</channels></desc></info>"
+    )
+    rows = (
+        [bytes([1, len(text.encode())]) + text.encode() for text in values]
+        if is_text
+        else [row.tobytes() for row in values.astype("<f4")]
+    )
+    return info, [struct.pack("<Bd", 8, s) + row for s, row in zip(stamps_s, rows, strict=True)]
 
+
+def xdf_of(*streams):
     def chunk(tag, content):
         return struct.pack("<BIH", 4, len(content) + 2, tag) + content
 
-    def stream(number, name, kind, count, rate_hz, form, described, rows):
-        info = (
-            f"<info><name>{name}</name><type>{kind}</type><channel_count>{count}</channel_count>"
-            f"<nominal_srate>{rate_hz}</nominal_srate><channel_format>{form}</channel_format>"
-            f"<desc><channels>{described}</channels></desc></info>"
-        )
+    chunks = [b"XDF:", chunk(1, b"<info><version>1.0</version></info>")]
+    for number, (info, rows) in enumerate(streams, start=1):
         key = struct.pack("<I", number)
-        stamped = [struct.pack("<Bd", 8, 50 + time_s) + row for time_s, row in rows]
-        pieces = (stamped[start : start + 50] for start in range(0, len(stamped), 50))
-        return [
+        pieces = (rows[start : start + 50] for start in range(0, len(rows), 50))
+        chunks += [
             chunk(2, key + info.encode()),
             *(chunk(3, key + struct.pack("<BI", 4, len(p)) + b"".join(p)) for p in pieces),
             chunk(4, key + struct.pack("<dd", 50, 0)),
             chunk(6, key + b"<info></info>"),
         ]
+    return b"".join(chunks)
 
-    described = "".join(
-        f"<channel><label>{name}</label><unit>millivolts</unit></channel>" for name in NAMES
+
+def xdf_bytes(values_uv, markers, signal_names=("amp",)):
+    """Signal in mV, and a stream of markers that are stamped a little off the samples."""
+    marks_s, codes = [50 + (n + 0.3) / RATE_HZ for n, _ in markers], [code for _, code in markers]
+    stamps_s = 50 + np.arange(len(values_uv)) / RATE_HZ
+    signals = (
+        xdf_stream(name, "EEG", RATE_HZ, stamps_s, values_uv / 1000, NAMES, "millivolts")
+        for name in signal_names
     )
-    marks = [((n + 0.3) / RATE_HZ, bytes([1, len(code)]) + code.encode()) for n, code in markers]
-    chunks = stream(1, "cues", "Markers", 1, 0, "string", "", marks)
-    rows = [(n / RATE_HZ, (row / 1000).astype("<f4").tobytes()) for n, row in enumerate(values_uv)]
-    for number, name in enumerate(signal_names, start=2):
-        chunks += stream(number, name, "EEG", 3, RATE_HZ, "float32", described, rows)
-    return b"XDF:" + chunk(1, b"<info><version>1.0</version></info>") + b"".join(chunks)
+    return xdf_of(xdf_stream("cues", "Markers", 0, marks_s, codes), *signals)

@@ -86,6 +86,16 @@ def join(recordings: Sequence[Recording], channels: tuple[str, ...]) -> Eeg:
     files = [np.concatenate([part for _, part in one.chunks(channels)]) for one in recordings]
     usable = np.concatenate([np.isfinite(file).all(axis=1) for file in files])
     usable[np.cumsum([len(file) for file in files])[:-1]] = False  # no segment may span two files
-    files = [bridged_columns(file) for file in files]
+    files = [_levelled(bridged_columns(f), one) for f, one in zip(files, recordings, strict=True)]
     values_uv = np.concatenate([file - np.median(file, axis=0) for file in files])
     return Eeg(channels, rate_hz, values_uv, usable)
+
+
+def _levelled(values_uv: Floats, recording: Recording) -> Floats:
+    """Unfiltered epochs each have an offset of their own, which would make a step at every seam."""
+    if recording.epoched is None:
+        return values_uv
+    epochs_uv = values_uv.reshape(-1, recording.epoched.length, values_uv.shape[1])
+    offsets_uv = epochs_uv.mean(axis=1, keepdims=True)
+    drifts = offsets_uv.std(axis=0) > np.median(epochs_uv.std(axis=1), axis=0)
+    return np.asarray(epochs_uv - offsets_uv * drifts).reshape(values_uv.shape)

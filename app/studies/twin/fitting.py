@@ -87,6 +87,7 @@ def fit(
     unit: str | None = None,
     events: str | None = None,
     stream: str | None = None,
+    encoding: str | None = None,
     people: Sequence[str] | None = None,
 ) -> FitResult:
     """Measure one person's recordings, and write a scenario with their twin to the new file `out`.
@@ -99,11 +100,19 @@ def fit(
     kind = find_paradigm(DEFAULT_PARADIGM if paradigm is None else paradigm, "--paradigm")
     if recorded_background and kind.name != DEFAULT_PARADIGM:
         raise InputError(f"--recorded-background is for the {DEFAULT_PARADIGM} paradigm only.")
-    options = ReadOptions(rate_hz, unit, events, stream)
-    recordings = read_one_person(as_paths(files), options, people)
+    paths, objects = as_paths(files)
+    options = ReadOptions(rate_hz, unit, events, stream, encoding, objects)
+    recordings = read_one_person(paths, options, people)
+    if recorded_background and (objects or any(one.epoched for one in recordings)):
+        raise InputError("--recorded-background needs a continuous recording in a file.")
     warnings = [warning for recording in recordings for warning in recording.warnings]
     if simulated := [str(recording.path) for recording in recordings if recording.simulated]:
         warnings.append(f"this is the twin of a simulated signal: {listing(simulated)}")
+    if any(recording.epoched for recording in recordings):
+        warnings.append(
+            "the epochs were put end to end, so the twin's pace is their length, and its slowest "
+            "background is not the person's. The continuous recording gives a truer twin"
+        )
     own_rate_hz = common_rate_hz(recordings)
     usable = usable_channels(recordings, channels, warnings)
     if paradigm is None:

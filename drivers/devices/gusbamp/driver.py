@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from somatwin.core.errors import InputError, MisuseError
 from somatwin.core.session.messages import Samples
-from somatwin.core.settings import ConflictError, Settings
+from somatwin.core.settings import MAY_BE_QUOTED, ConflictError, Settings
 from somatwin.drivers.child import Child, ChildGoneError
 from somatwin.drivers.devices.base import EMULATED, AmplifierDriver, DeviceError
 from somatwin.drivers.devices.counting import CounterIndexer, unbroken_stretches
@@ -18,7 +18,9 @@ from somatwin.drivers.devices.gusbamp.job import COUNTER_INPUT, InputPlan, Job
 # Setting filters and measuring impedances are both slow.
 _PATIENCE_S = 60
 
-_InputNumber = Annotated[int, Field(strict=True, ge=1, le=COUNTER_INPUT - 1)]
+_InputNumber = Annotated[int, Field(strict=True, ge=1, le=COUNTER_INPUT - 1), MAY_BE_QUOTED]
+# The counter goes from 1,000,000 to 1.
+_COUNTER_WRAP = 1_000_000
 
 
 class Passband(Settings):
@@ -89,7 +91,7 @@ class GUsbAmp:
 
     def start(self) -> None:
         self._details = self._launch(self._job)
-        self._indexer = CounterIndexer()
+        self._indexer = CounterIndexer(_COUNTER_WRAP)
 
     def start_generator(self, frequency_hz: int, amplitude_mv: int) -> None:
         # Every input gets the same sine, which a bipolar pair would cancel.

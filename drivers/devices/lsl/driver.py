@@ -5,7 +5,7 @@ from time import perf_counter_ns
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, StrictInt
+from pydantic import Field, SerializerFunctionWrapHandler, StrictInt, model_serializer
 
 from somatwin.core.arrays import Floats
 from somatwin.core.errors import MisuseError
@@ -19,6 +19,8 @@ from somatwin.drivers.units import microvolts_in
 
 _BUFFER_S = 30
 _LATE_FOR_GOOD_S = 5
+# Until a counter has wrapped, no loss can hide in a whole turn of it.
+_NO_TURN = 2**40
 # A search runs its time out, so that a second stream of the same name can answer too. Outlets on
 # one computer can hide each other from its first wave of queries, so later searches are longer.
 _FIRST_SEARCH_S, _SEARCH_S = 0.3, 1.5
@@ -32,18 +34,35 @@ class LslDriver(AmplifierDriver):
 
     stream: str = Field(min_length=1)
     """The stream's name, or `emulated`."""
+    stream_type: str | None = None
+    source_id: str | None = None
+    hostname: str | None = None
+    """Any of these three chooses between streams of one name."""
     channels: dict[str, str | StrictInt] = Field(default_factory=dict)
     """For a channel that the stream labels otherwise: that label, or its position from 1."""
     unit: Literal["uV", "mV", "V"] | None = None
     """Overrides the unit that the stream states."""
     counter: str | int | None = None
     """Label or position of a sample counter. Without one, losses are told from time stamps."""
+    counter_wrap: int | None = Field(None, ge=4)
+    """How many values the counter has, if that is no power of two or ten."""
     gap_tolerance_ms: float = Field(25, gt=0, le=1000)
     """Without a counter: a longer jump in the time stamps is taken for lost samples."""
     max_delay_ms: float = Field(500, gt=0, le=MAX_SILENCE_NS // NS_PER_MS)
     """Samples that come later than this count as lost, so that pulses cease."""
     wait_s: float = Field(10, gt=0, le=600)
     """How long to look for the stream."""
+
+    @model_serializer(mode="wrap")
+    def _without_unset_choices(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A rig that sets none of them keeps its fingerprint, and so its clearance."""
+        optional = ("stream_type", "source_id", "hostname", "counter_wrap")
+        return {k: v for k, v in dump(self).items() if v is not None or k not in optional}
+
+    def chooses(self, info: Any) -> bool:
+        wanted = (self.stream, self.stream_type, self.source_id, self.hostname)
+        own = (info.name(), info.type(), info.source_id(), info.hostname())
+        return all(one in (None, its) for one, its in zip(wanted, own, strict=True))
 
     @property
     def is_real(self) -> bool:
@@ -77,8 +96,9 @@ class LslAmplifier:
             inlet.open_stream(settings.wait_s)
         except (pylsl.util.TimeoutError, pylsl.util.LostError) as error:
             raise DeviceError(f"{self._name} was found, but does not answer") from error
-        self._by_counter = CounterIndexer()
+        self._by_counter = CounterIndexer(settings.counter_wrap)
         self._by_stamps = StampIndexer(settings.rate_hz, settings.gap_tolerance_ms / 1000)
+        self._held_uv: Floats = np.empty((0, len(self._columns)), np.float32)
         self._late_since_s: float | None = None
         self._inlet = inlet
 
@@ -95,10 +115,12 @@ class LslAmplifier:
         if self._counter is None:
             indexes = self._by_stamps(stamps_s)
         else:
-            indexes = self._by_counter(block[:, self._counter])
+            counted = self._by_counter(block[:, self._counter])
+            indexes = self._by_stamps(stamps_s, counted, self._by_counter.wrap or _NO_TURN)
+        new_uv = (block[:, self._columns] * self._scales).astype(np.float32)
+        values_uv, self._held_uv = np.split(np.concatenate([self._held_uv, new_uv]), [len(indexes)])
         if self._is_late(arrival_s, stamps_s[-1]):
             return []
-        values_uv = (block[:, self._columns] * self._scales).astype(np.float32)
         return unbroken_stretches(arrival_ns, indexes, values_uv)
 
     def stop(self) -> None:
@@ -127,14 +149,20 @@ class LslAmplifier:
         search_s = _FIRST_SEARCH_S
         while True:
             streams, search_s = pylsl.resolve_streams(search_s), _SEARCH_S
-            named = [stream for stream in streams if stream.name() == settings.stream]
-            if len(named) == 1:
-                return named[0]
-            if named:
-                hosts = ", ".join(stream.hostname() for stream in named)
-                raise DeviceError(f"{len(named)} streams are called {settings.stream}, on {hosts}")
+            named = [stream for stream in streams if settings.chooses(stream)]
+            # A headset's other sensors and its markers often share its name.
+            likely = [stream for stream in named if stream.type().upper() == "EEG"] or named
+            if len(likely) == 1:
+                return likely[0]
+            if likely:
+                raise DeviceError(
+                    f"{len(named)} streams are called {settings.stream}: {_told_apart(named)}. "
+                    "Choose one with amplifier.stream_type, source_id or hostname"
+                )
             if pylsl.local_clock() > give_up_s:
                 names = ", ".join(sorted(stream.name() for stream in streams)) or "none"
+                if others := [stream for stream in streams if stream.name() == settings.stream]:
+                    names += f". Those of its name are {_told_apart(others)}"
                 raise DeviceError(
                     f"{self._name} was not found in {settings.wait_s:g} s. Start its connector. "
                     f"Streams found: {names}"
@@ -181,6 +209,15 @@ class LslAmplifier:
                 f"{self._name} gives its unit as {stated!r}. Set amplifier.unit to uV, mV or V"
             )
         return microvolts
+
+
+def _told_apart(streams: Sequence[Any]) -> str:
+    return "; ".join(
+        sorted(
+            f"stream_type {s.type()!r}, source_id {s.source_id()!r}, hostname {s.hostname()!r}"
+            for s in streams
+        )
+    )
 
 
 def _described(info: Any, field: str) -> list[str]:

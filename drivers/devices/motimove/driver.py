@@ -16,7 +16,7 @@ from serial.tools import list_ports
 
 from somatwin.core.errors import UnsafePulseError
 from somatwin.core.safety import Pulse, PulseGuard
-from somatwin.core.settings import ConflictError
+from somatwin.core.settings import MAY_BE_QUOTED, ConflictError
 from somatwin.drivers.devices.base import (
     EMULATED,
     BySite,
@@ -91,7 +91,9 @@ def _steps(value: float, unit: str, *, high: int, low: int = 0, step: int = 1) -
 
 
 class SiteChannels(BySite):
-    __pydantic_extra__: dict[str, Annotated[int, Field(ge=1, le=CHANNELS, strict=True)]]
+    __pydantic_extra__: dict[
+        str, Annotated[int, Field(ge=1, le=CHANNELS, strict=True), MAY_BE_QUOTED]
+    ]
 
 
 class MotimoveDriver(StimulatorDriver):

@@ -24,7 +24,7 @@ def read_scores(
     A person without a row of their own gets the mean over the rows of their `folders`.
     A column of two different words, such as a side, becomes 0 and 1 in their alphabetical order.
     """
-    table = read_table(path, words_too=True)
+    table = read_table(path)
     _refuse_grouped_digits(table)
     folders = folders or {}
     names = [*people, *(folder for own in folders.values() for folder in own)]

@@ -1,20 +1,14 @@
-"""What the analysis needs of a run folder."""
+"""What the analysis needs of a visit."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
-from somatwin.config.loading import scenario_as
 from somatwin.core.arrays import Floats
 from somatwin.core.errors import InputError
-from somatwin.core.events import Trial
 from somatwin.core.signal.epochs import Epochs, average_successive
 from somatwin.core.task.task import Decision
-from somatwin.drivers.recordings.markers import plain
-from somatwin.drivers.run_folder.reader import open_run
-from somatwin.drivers.run_folder.replay import recorded_calibration
 from somatwin.paradigms.tactile.components import (
     by_condition,
     condition_averages,
@@ -23,7 +17,7 @@ from somatwin.paradigms.tactile.components import (
 from somatwin.paradigms.tactile.published import CHANNELS
 from somatwin.paradigms.tactile.settings import as_right_arm
 from somatwin.paradigms.tactile.subject.settings import TactileScenario
-from somatwin.runner.replay import recorded_setup
+from somatwin.paradigms.tactile.visits import VisitFiles
 from somatwin.runner.simulation import further_epochs
 
 EPOCHS_IN_A_PART = 10
@@ -61,11 +55,10 @@ def as_one(name: str, visits: Sequence[Participant]) -> Participant:
     )
 
 
-def load_participant(path: Path) -> Participant:
-    run = open_run(path)
-    recorded, task = recorded_setup(run)
-    scenario = scenario_as(TactileScenario, recorded, f"{path}: this analysis")
-    arm, warnings = scenario.protocol.arm, [*run.recording.warnings, *scenario.warnings]
+def load_participant(source: VisitFiles) -> Participant:
+    visit, path = source.open(), source.path
+    scenario, task, recording = visit.scenario, visit.task, visit.recording
+    arm, warnings = scenario.protocol.arm, [*recording.warnings, *scenario.warnings]
     names = [as_right_arm(name, arm) for name in task.montage.eeg_channels]
     if lacking := [name for name in CHANNELS if name not in names]:
         raise InputError(
@@ -77,9 +70,11 @@ def load_participant(path: Path) -> Participant:
         order = [names.index(name) for name in CHANNELS]
         return replace(epochs, channels=CHANNELS, epochs_uv=epochs.epochs_uv[:, order])
 
-    signal_uv, rate_hz = run.recording.stored(0, run.recording.samples), task.rig.rate_hz
+    outcomes, calibration, online, notes = visit.settle()
+    pieces = (values_uv.astype(np.float32) for _, values_uv in recording.chunks(recording.channels))
+    signal_uv, rate_hz = np.concatenate(list(pieces)), task.rig.rate_hz
     waves = mirrored(
-        zero_phase_epochs(signal_uv, run.outcomes, scenario.processing, task.montage, rate_hz)
+        zero_phase_epochs(signal_uv, outcomes, scenario.processing, task.montage, rate_hz)
     )
     conditions = by_condition(waves)
     fewest = min(len(epochs) for row in conditions for epochs in row)
@@ -93,27 +88,23 @@ def load_participant(path: Path) -> Participant:
     parts = [
         [average_successive(one, EPOCHS_IN_A_PART, count) for one in row] for row in conditions
     ]
-    calibration, further = recorded_calibration(run, task), None
-    if run.manifest["simulated"]:
-        further = further_epochs(scenario, run.manifest["seed"], calibration)
+    further = None
+    if recording.simulated:
+        further = None if visit.seed is None else further_epochs(scenario, visit.seed, calibration)
         if further is None:
             warnings.append(f"{path}: its person could not be simulated further for new trials")
-    trials = [event for event in run.events if isinstance(event, Trial)]
     return Participant(
-        name=plain(path.resolve().name),
+        name=source.name,
         scenario=scenario,
-        simulated=run.manifest["simulated"],
+        simulated=recording.simulated,
         calibration=mirrored(calibration),
         further=further and mirrored(further),
         online=[
-            replace(
-                Decision.of(trial.target, trial),
-                votes={as_right_arm(name, arm): vote for name, vote in trial.votes.items()},
-            )
-            for trial in trials
+            replace(one, votes={as_right_arm(name, arm): vote for name, vote in one.votes.items()})
+            for one in online
         ],
         times_ms=waves.times_ms,
         averages_uv=condition_averages(waves),
         parts_uv=np.moveaxis(np.array(parts, dtype=np.float32), 2, 0),
-        warnings=tuple(warnings),
+        warnings=(*warnings, *notes),
     )

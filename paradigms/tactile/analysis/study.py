@@ -1,15 +1,13 @@
-"""Analysing run folders of the tactile paradigm. A person's visits count as one."""
+"""Analysing run folders and MAT files of the tactile paradigm. A person's visits count as one."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 
 from somatwin.analysis.analyze import AnalysisRequest
 from somatwin.analysis.files import by_person, given_names, refuse_copies
-from somatwin.config.loading import scenario_as
 from somatwin.core.arrays import Floats
 from somatwin.core.decoding.cross_validation import FOLDS
 from somatwin.core.decoding.metrics import confusion, score
@@ -18,8 +16,7 @@ from somatwin.core.errors import InputError
 from somatwin.core.progress import Progress, part_of
 from somatwin.core.task.task import Decision
 from somatwin.drivers.atomic import claim_folder
-from somatwin.drivers.recordings.markers import listing, plain
-from somatwin.drivers.run_folder.reader import open_run
+from somatwin.drivers.recordings.markers import listing
 from somatwin.paradigms.tactile.analysis import comparisons
 from somatwin.paradigms.tactile.analysis.clinical import read_scores
 from somatwin.paradigms.tactile.analysis.comparisons import (
@@ -46,10 +43,9 @@ from somatwin.paradigms.tactile.analysis.result import (
 )
 from somatwin.paradigms.tactile.published import CHANNELS
 from somatwin.paradigms.tactile.settings import SITES, DecoderSettings
-from somatwin.paradigms.tactile.subject.settings import TactileScenario
+from somatwin.paradigms.tactile.visits import VisitFiles, find_visits
 from somatwin.report.results import save_result
 from somatwin.runner.parallel import run_all
-from somatwin.runner.replay import recorded_setup, with_person
 
 OPTIONS = ("--classifiers", "--averages", "--clinical")
 
@@ -58,19 +54,24 @@ _Grid = Mapping[DecoderSettings, Sequence[Evaluated]]
 
 
 def analyze(request: AnalysisRequest) -> TactileResult:
-    paths, decoder, clinical, out = request.paths, request.decoder, request.clinical, request.out
+    decoder, clinical, out = request.decoder, request.clinical, request.out
     classifiers, n_averages = request.classifiers, request.averages
     jobs, progress = request.jobs, request.progress
     make_plan(DecoderSettings(), decoder, classifiers, n_averages)  # to refuse bad options early
     warnings: list[str] = []
-    groups = _people(paths, request.people, warnings)
-    names, folders = list(groups), [plain(path.resolve().name) for path in paths]
+    if request.reading.objects:
+        raise InputError("this analysis takes run folders and MAT files. Use --paradigm erp.")
+    sources = find_visits(request.paths, given_names(request.people, request.paths))
+    groups = _people(sources, warnings)
+    names, folders = list(groups), [source.name for source in sources]
     aliases = {name: [folders[n] for n in own] for name, own in groups.items()}
     scores, notes = read_scores(clinical, names, aliases) if clinical else ({}, [])
     warnings += notes
     if out is not None:
         claim_folder(out)
-    visits = run_all([partial(load_participant, p) for p in paths], jobs, part_of(progress, 0, 0.1))
+    visits = run_all(
+        [partial(load_participant, s) for s in sources], jobs, part_of(progress, 0, 0.1)
+    )
     _check_alike(visits)
     own = visits[0].scenario.decoder
     plan = make_plan(own if decoder else at_hand(own, warnings), decoder, classifiers, n_averages)
@@ -120,18 +121,16 @@ def analyze(request: AnalysisRequest) -> TactileResult:
     return result
 
 
-def _people(
-    paths: Sequence[Path], named: Sequence[str] | None, warnings: list[str]
-) -> dict[str, list[int]]:
-    """Each person's name, and the positions of their folders. One folder lends its own name."""
-    codes, folders, signals = [], [plain(path.resolve().name) for path in paths], []
-    for path, name in zip(paths, given_names(named, paths), strict=True):
-        run = with_person(open_run(path))
-        codes.append(name or run.recording.person)
-        scenario = scenario_as(TactileScenario, recorded_setup(run)[0], f"{path}: this analysis")
+def _people(sources: Sequence[VisitFiles], warnings: list[str]) -> dict[str, list[int]]:
+    """Each person's name, and the positions of their visits. One visit lends its own name."""
+    paths, folders = [one.path for one in sources], [one.name for one in sources]
+    codes, signals, named = [], [], any(one.person for one in sources)
+    for source in sources:
+        visit = source.open()
+        codes.append(source.person or visit.recording.person)
         # A recorded background repeats by design, and has a warning of its own.
-        if not (run.recording.simulated and scenario.subject.background.recording):
-            signals.append(run.recording)
+        if not (visit.recording.simulated and visit.scenario.subject.background.recording):
+            signals.append(visit.recording)
     groups: dict[str, list[int]] = {}
     for own in by_person(codes, paths, warnings):
         code, folder = codes[own[0]], folders[own[0]]
