@@ -13,8 +13,13 @@ from .core.errors import InputError as InputError
 from .core.errors import InvariantError as InvariantError
 from .core.errors import RunError as RunError
 from .core.errors import SomatwinError as SomatwinError
+from .core.task.task import Standing as Standing
 from .hardware.rig_check.procedure import check_rig as check_rig
 from .hardware.rig_check.result import RigCheckResult as RigCheckResult
+from .outside.serving import ServeResult as ServeResult
+from .outside.serving import serve as serve
+from .outside.twin import Twin as Twin
+from .outside.twin import TwinTruth as TwinTruth
 from .paradigms._continuous.analysis import WindowResult as WindowResult
 from .paradigms._speller.result import SpellingResult as SpellingResult
 from .paradigms.tactile.analysis.result import TactileResult as TactileResult
@@ -24,6 +29,9 @@ from .runner.replay import ReplayResult as ReplayResult
 from .runner.replay import replay as replay
 from .runner.result import RunResult as RunResult
 from .runner.run import run as run
+from .runner.saved_run import SavedRun as SavedRun
+from .runner.saved_run import load_run as load_run
+from .sim.driven import TrueStimulus as TrueStimulus
 from .studies.exporting import ExportResult as ExportResult
 from .studies.exporting import export as export
 from .studies.simulating import SimulateResult as SimulateResult

@@ -2,12 +2,23 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache
-from typing import Any, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo, field_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainSerializer,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    field_validator,
+)
 from pydantic_core import PydanticKnownError
+
+from somatwin.core.errors import MisuseError
 
 
 class Settings(BaseModel):
@@ -80,3 +91,38 @@ class ConflictError(ValueError):
     def __init__(self, problem: str, *, fix: str, keys: tuple[str, ...]) -> None:
         super().__init__(f"{problem}. {fix}.")
         self.keys = keys
+
+
+class CustomKind(str):
+    """A setting that stands for a user's own code. Loading a scenario binds `make`."""
+
+    PREFIX = "custom:"
+    make: Callable[[], Any] | None
+
+    def __new__(cls, name: str, make: Callable[[], Any] | None = None) -> Self:
+        kind = super().__new__(cls, name)
+        kind.make = make
+        return kind
+
+    def build(self) -> Any:
+        """A new one, which has seen no signal."""
+        if self.make is None:
+            raise MisuseError(f"{self} did not come from load_scenario")
+        return self.make()
+
+
+def _as_custom(value: Any, as_text: ValidatorFunctionWrapHandler) -> CustomKind | None:
+    if isinstance(value, CustomKind) or as_text(value) is None:
+        return value if isinstance(value, CustomKind) else None
+    if not value.startswith(CustomKind.PREFIX):
+        raise ConflictError(
+            f"{value[:60]!r} names no code of your own", fix="Write custom:NAME", keys=()
+        )
+    return CustomKind(value)
+
+
+def built(part: str | None) -> Any:
+    return part.build() if isinstance(part, CustomKind) else None
+
+
+OwnPart = Annotated[str | None, WrapValidator(_as_custom), PlainSerializer(lambda part: part)]

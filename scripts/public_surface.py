@@ -34,6 +34,7 @@ MODULES = (
     "somatwin",
     "somatwin.testing",
     "somatwin.messages",
+    "somatwin.moabb",
     "somatwin.drivers",
     "somatwin.emulators",
     "somatwin.paradigms.api",
@@ -41,6 +42,7 @@ MODULES = (
 RESULTS = {
     "run": somatwin.RunResult,
     "simulate": somatwin.SimulateResult,
+    "serve": somatwin.ServeResult,
     "replay": somatwin.ReplayResult,
     "sweep": somatwin.SweepResult,
     "analyze --paradigm erp": somatwin.ErpResult,
@@ -61,12 +63,22 @@ FORMATS = {
     "model": model_file.FORMAT_VERSION,
     "sweep folder": sweeping.FORMAT_VERSION,
 }
+_INTERNAL = {
+    "model_config",
+    "summary",
+    "title",
+    "profile_yaml",
+    "MAIN_TABLE",
+    "table_rows",
+    "with_signal",
+}
 _DRIVERS = {"stimulator": ["motimove"], "amplifier": ["gusbamp", "lsl"]}
 # Of these, the other methods and attributes serve somatwin itself.
 _ONLY = {
     "Scenario": ["to_yaml"],
     "Rig": ["to_yaml"],
     "Check": [],
+    "SimulatedDataset": [],
     "DriverContract": ["RIG"],
     "Train": [],
     "Bench": ["listeners", "montage", "rate_hz", "stimulate"],
@@ -160,7 +172,7 @@ def _class_parts(kind: type) -> Iterator[str]:
     else:
         ours = [base for base in kind.__mro__ if base.__module__.startswith("somatwin")]
         names = {name for base in ours for name in (*vars(base), *inspect.get_annotations(base))}
-        for name in names - {"model_config", "summary", "title", "profile_yaml"}:
+        for name in names - _INTERNAL:
             if not name.startswith("_"):
                 yield from (f".{name}{part}" for part in ("", *_arguments(getattr(kind, name, 0))))
         if is_dataclass(kind):  # a `case` may take them by position
@@ -192,6 +204,7 @@ def _files() -> Iterator[str]:
             yield from (f"rig {name}: {role}.{key}" for key in _keys(load_driver(role, name, "")))
     for module in (custom_decoders, paradigms, emulator_process):
         yield f"entry point {module.GROUP}"
+    yield from (f"entry point {group}" for group in custom_decoders.PART_GROUPS.values())
     yield from (f"built-in scenario {name}" for name in somatwin.list_scenarios())
     yield from (f"built-in rig {name}" for name in somatwin.list_rigs())
     for name, version in FORMATS.items():

@@ -25,7 +25,7 @@ from somatwin.drivers.run_folder.reader import open_run
 from somatwin.report.formatting import Line, Summary, TextTable, interval_line, percent
 from somatwin.report.results import AnalysisResult, save_result
 from somatwin.runner.parallel import check_jobs
-from somatwin.runner.replay import pooled_calibration
+from somatwin.runner.saved_run import pooled_calibration
 
 
 @dataclass(frozen=True, kw_only=True)

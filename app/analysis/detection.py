@@ -15,7 +15,8 @@ from somatwin.core.decoding.cross_validation import FOLDS, attention_folds, cros
 from somatwin.core.decoding.estimator import CustomClassifier
 from somatwin.core.decoding.scorers import SCORERS
 from somatwin.core.errors import InputError, TrainingError
-from somatwin.core.task.settings import CustomKind, SequentialSettings
+from somatwin.core.settings import CustomKind
+from somatwin.core.task.settings import SequentialSettings
 from somatwin.drivers.recordings.markers import listing
 from somatwin.report.formatting import Line, Summary
 from somatwin.report.results import AnalysisResult

@@ -14,7 +14,7 @@ from somatwin.drivers.recordings.markers import listing, plain
 from somatwin.drivers.recordings.mne_objects import is_mne_object
 from somatwin.drivers.recordings.recording import OUTSIDE, ReadOptions, Recording
 from somatwin.drivers.run_folder.reader import open_run
-from somatwin.runner.replay import with_person
+from somatwin.runner.saved_run import with_person
 
 if TYPE_CHECKING:
     import mne

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 from somatwin.analysis.files import File, as_paths
 from somatwin.drivers.reading import read_recording
@@ -22,6 +23,8 @@ class Interruption:
 
 @dataclass(frozen=True, kw_only=True)
 class InspectResult(Result):
+    MAIN_TABLE = "channels"
+
     path: str
     format: str
     simulated: bool
@@ -44,6 +47,15 @@ class InspectResult(Result):
     states: tuple[str, ...]
     """BCI2000's states, any of which can serve as `events`."""
     warnings: tuple[str, ...]
+
+    def table_rows(self) -> dict[str, list[dict[str, Any]]]:
+        units, sizes_uv = dict(zip(self.channels, self.units, strict=True)), self.amplitudes_uv
+        channels = [
+            {"channel": c, "role": role, "unit": units.get(c), "amplitude_uv": sizes_uv.get(c)}
+            for c, role in self.roles.items()
+        ]
+        events = [{"code": code, "count": count} for code, count in self.events.items()]
+        return super().table_rows() | {"channels": channels, "events": events}
 
 
 def inspect(

@@ -8,7 +8,7 @@ import typer
 
 from somatwin.cli import rig
 from somatwin.cli.recordings import analyze, export, fit, inspect
-from somatwin.cli.sessions import console, replay, run, scenarios, simulate
+from somatwin.cli.sessions import console, replay, run, scenarios, serve, simulate
 from somatwin.cli.studies import stress, sweep, validate
 from somatwin.core.errors import InputError, SomatwinError
 
@@ -21,6 +21,7 @@ app = typer.Typer(
 )
 app.command()(run)
 app.command()(simulate)
+app.command()(serve)
 app.command()(scenarios)
 app.command()(sweep)
 app.command()(validate)

@@ -1,4 +1,4 @@
-"""The commands for one session: `run`, `simulate`, `replay`, `scenarios` and `console`."""
+"""The commands for one session: `run`, `simulate`, `serve`, `replay`, `scenarios` and `console`."""
 
 import json
 import os
@@ -27,6 +27,7 @@ from somatwin.core.errors import RunError
 from somatwin.report.formatting import Line, percent, percent_range
 
 if TYPE_CHECKING:
+    from somatwin.outside.serving import ServeResult
     from somatwin.runner.replay import ReplayResult
     from somatwin.runner.result import RunResult
 
@@ -137,7 +138,71 @@ def simulate(
         Line("Channels", str(len(result.channels)), ", ".join(result.channels)),
         Line("Events", str(sum(result.events.values())), f"{targets} of them targets"),
     ]
-    display.print_figures(result.path, lines)
+    display.print_figures(str(result.path), lines)
+
+
+def serve(
+    scenario: ScenarioArgument = DEFAULT_SCENARIO,
+    name: Annotated[
+        str, typer.Option("--name", metavar="NAME", help="Of the signal's stream.")
+    ] = "somatwin",
+    seed: Seed = 0,
+    settings: Overrides = None,
+    seconds: Annotated[
+        float | None, typer.Option(metavar="S", help="End after this long, and not at Ctrl-C.")
+    ] = None,
+    wait: Annotated[
+        float,
+        typer.Option(
+            metavar="S",
+            help="Play the calibration if there is no NAME-commands by then; inf for never.",
+        ),
+    ] = 3,
+    network: Annotated[
+        bool, typer.Option("--network", help="Let other computers find the streams.")
+    ] = False,
+    session_id: Annotated[
+        str, typer.Option(metavar="ID", help="For clients in another LSL session.")
+    ] = "default",
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A new folder, for what happened as a run.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Offer a simulated person on LSL, in real time, who obeys commands."""
+    from somatwin.drivers.realtime.process import stop_requests
+    from somatwin.outside.serving import ServePlan, serve_here
+
+    where = {"name": name, "network": network, "session_id": session_id, "out": out}
+    plan = ServePlan.of(
+        scenario, parse_overrides(settings), seed=seed, seconds=seconds, wait_s=wait, **where
+    )
+
+    def announce(ready: "ServeResult") -> None:
+        display.print_warnings(ready.warnings)
+        print(
+            f"Serving {name}: {len(ready.channels)} simulated channels at {ready.rate_hz:g} Hz, "
+            f"with {name}-markers and {name}-events. Send `attend OPTION`, `attend none` or "
+            f"`stimulate OPTION` on {name}-commands. The options are {', '.join(ready.options)}. "
+            "Ctrl-C ends it.",
+            file=sys.stderr,
+            flush=True,
+        )
+
+    with stop_requests() as stop_wanted:
+        result = serve_here(
+            plan, stop_wanted, lambda text: display.print_warnings([text]), announce
+        )
+    if as_json:
+        print(result.to_json())
+        return
+    mishaps = f"{result.late_commands} of them late; {result.skipped_commands} more were skipped"
+    lines = [
+        Line("Signal", f"{result.seconds:.1f} s", f"simulated, {result.samples} samples"),
+        Line("Stimuli", str(result.stimuli), "with the calibration's" * result.played_calibration),
+        Line("Commands", str(result.commands), mishaps),
+    ]
+    display.print_figures(name, lines)
 
 
 def replay(

@@ -1,4 +1,4 @@
-"""Finding a user's own decoder: an installed entry point, or an object from Python.
+"""Finding a user's own decoder, step or stopping rule: by entry point, or as an object.
 
 A scenario gives only a name, which is never imported as such, so it can run no code of its own.
 """
@@ -6,16 +6,22 @@ A scenario gives only a name, which is never imported as such, so it can run no 
 import re
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from copy import deepcopy
 from functools import partial
 from typing import Any, Protocol
 
 from somatwin.core.errors import InputError
-from somatwin.core.task.settings import CustomKind
+from somatwin.core.settings import CustomKind
 from somatwin.drivers.libraries import installed, load_installed
 
 GROUP = "somatwin.decoders"
-KIND_KEY = "decoder.kind"
+KIND_KEY, STEP_KEY, STOPPING_KEY = "decoder.kind", "processing.step", "decoder.stopping"
+PART_GROUPS = {STEP_KEY: "somatwin.steps", STOPPING_KEY: "somatwin.stopping_rules"}
+OWN_CODE_KEYS = (KIND_KEY, *PART_GROUPS)
+
+Part = str | Callable[..., Any]
+"""A step or a stopping rule, or `custom:NAME` for one that is installed."""
 
 
 class Estimator(Protocol):
@@ -25,15 +31,65 @@ class Estimator(Protocol):
 
 
 def with_decoder(
-    overrides: Mapping[str, Any] | None, decoder: str | Estimator | None
+    overrides: Mapping[str, Any] | None,
+    decoder: str | Estimator | None,
+    step: Part | None = None,
+    stopping: Part | None = None,
 ) -> dict[str, Any]:
-    """The overrides, to which `decoder` adds `decoder.kind`."""
+    """The overrides, to which each of the others adds its key."""
     merged = dict(overrides or {})
-    if decoder is not None:
-        if KIND_KEY in merged:
-            raise InputError(f"the decoder is also given as {KIND_KEY}. Remove one of them.")
-        merged[KIND_KEY] = decoder
-    return {key: as_kind(value) if key == KIND_KEY else value for key, value in merged.items()}
+    for key, value in zip(OWN_CODE_KEYS, (decoder, step, stopping), strict=True):
+        if value is not None:
+            if key in merged:
+                given = "decoder" if key == KIND_KEY else key.partition(".")[2]
+                raise InputError(f"the {given} is also given as {key}. Remove one of them.")
+            merged[key] = value
+    return {key: bound(key, value) for key, value in merged.items()}
+
+
+def bound(key: str, value: Any) -> Any:
+    """A `CustomKind` that can be built, if `key` takes a user's code and `value` stands for it."""
+    if key == KIND_KEY:
+        return as_kind(value)
+    if key not in PART_GROUPS or (isinstance(value, CustomKind) and value.make):
+        return value
+    if isinstance(value, str) and value.startswith(CustomKind.PREFIX):
+        return CustomKind(value, partial(_installed_part, key, str(value)))
+    if not callable(value):
+        return value
+    label = getattr(value, "__name__", type(value).__name__).strip("<>")
+    name = f"{CustomKind.PREFIX}<{label} {zlib.crc32(_described(value).encode()):08x}>"
+    return CustomKind(name, partial(_new_part, _new_part(value, key), key))
+
+
+def _described(part: Any) -> str:
+    """What tells two settings of one class or function apart, also in another process."""
+    code = getattr(part, "__code__", None)
+    cells = [cell.cell_contents for cell in getattr(part, "__closure__", None) or ()]
+    facts = [part, getattr(part, "__dict__", None), code and (code.co_code, code.co_consts), cells]
+    return re.sub(r" at 0x\w+(, file [^>]*)?|\s", "", repr(facts))
+
+
+def _new_part(part: Any, key: str) -> Any:
+    """A copy, so that what it keeps from one session or trial never reaches the next."""
+    try:
+        made = part() if isinstance(part, type) else deepcopy(part)
+    except Exception as error:
+        raise InputError(f"{key} cannot be made or copied: {error!r}") from error
+    if not callable(made):
+        raise InputError(f"{key} is {made!r}, but must be a function or have __call__.")
+    return made
+
+
+def _installed_part(key: str, kind: str) -> Any:
+    name, argument = kind.removeprefix(CustomKind.PREFIX), key.partition(".")[2]
+    if name.startswith("<"):
+        raise InputError(
+            f"{key} is {kind}, which was passed in from Python. Pass the same again as "
+            f"`{argument}` in Python, or set {key} to null."
+        )
+    asked_at = f"the name after {CustomKind.PREFIX} in {key}"
+    return _new_part(load_installed(PART_GROUPS[key], name, asked_at), key)
 
 
 def as_kind(value: Any) -> Any:
@@ -53,12 +109,12 @@ def as_kind(value: Any) -> Any:
     return value
 
 
-def as_distinct_kinds(values: Iterable[Any]) -> Iterator[Any]:
-    """Estimators that print alike, as those with lambdas do, are numbered."""
+def as_distinct_kinds(key: str, values: Iterable[Any]) -> Iterator[Any]:
+    """Objects that print alike, as those with lambdas do, are numbered."""
     seen: Counter[str] = Counter()
     for value in values:
-        kind = as_kind(value)
-        if hasattr(value, "fit"):
+        kind = bound(key, value)
+        if isinstance(kind, CustomKind) and not isinstance(value, str):
             seen[kind] += 1
             if seen[kind] > 1:
                 kind = CustomKind(f"{kind.removesuffix('>')} {seen[kind]}>", kind.make)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-from somatwin.config.custom_decoders import KIND_KEY, as_kind
+from somatwin.config.custom_decoders import OWN_CODE_KEYS, bound
 from somatwin.config.document import (
     Document,
     Shelf,
@@ -77,8 +77,9 @@ def _resolved(document: Document, source: str) -> Scenario:
     document = document.replacing("paradigm", name)
     for key in kind.PATH_KEYS:
         document = _with_absolute_path(document, key)
-    if (decoder := document.get(KIND_KEY)) is not None:
-        document = document.replacing(KIND_KEY, as_kind(decoder))
+    for key in OWN_CODE_KEYS:
+        if (value := document.get(key)) is not None:
+            document = document.replacing(key, bound(key, value))
     return validate(kind, document, source)
 
 

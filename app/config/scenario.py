@@ -1,6 +1,7 @@
 """A scenario: the study to run, and the simulated world to run it in."""
 
 from collections.abc import Hashable, Iterator, Mapping
+from functools import partial
 from operator import attrgetter
 from typing import Any, ClassVar, Self
 
@@ -11,8 +12,9 @@ from somatwin.config.document import FORMAT_VERSION
 from somatwin.config.legacy import QUIET_BACKGROUND_UV
 from somatwin.core.errors import InputError
 from somatwin.core.events import Phase
-from somatwin.core.settings import ConflictError, Settings
+from somatwin.core.settings import ConflictError, Settings, built
 from somatwin.core.signal.epochs import Montage
+from somatwin.core.signal.own_step import step_problem
 from somatwin.core.task.settings import Study
 from somatwin.sim.head.cap import AVERAGE, DEFAULT_REFERENCE, REFERENCES, stand_in
 from somatwin.sim.settings import WorldSettings
@@ -196,6 +198,21 @@ class Scenario(WorldSettings, Study):
             )
         if self.decoder.custom:
             self.decoder.custom.build()
+        if self.processing.step:
+            make_step, channels = partial(built, self.processing.step), self.montage.head_channels
+            if problem := step_problem(make_step, channels, self.amplifier.rate_hz):
+                raise InputError(f"processing.step: {problem}.")
+        if built(self.decoder.stopping) is not None:
+            self._check_can_stop_early()
+
+    def _check_can_stop_early(self) -> None:
+        if self.decoder.epochs_per_option or self.decoder.records_only:
+            raise InputError(
+                f"decoder.stopping: the decoder {self.decoder.kind} has no guess before a trial's "
+                "end. Choose one that weighs each epoch as it comes, such as sequential."
+            )
+        if not self.protocol.test.trials:
+            raise InputError("decoder.stopping ends test trials, but protocol.test.trials is 0.")
 
     def check_size(self) -> None:
         before = sum(map(self.protocol.planned_stimuli, (Phase.PRACTICE, Phase.CALIBRATION)))

@@ -5,12 +5,21 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from enum import StrEnum
+from html import escape
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+from somatwin.core.errors import InputError
 from somatwin.drivers.atomic import write_atomically, writing_to
+from somatwin.drivers.libraries import library_of_extra
 from somatwin.drivers.text import write_csv
-from somatwin.report.formatting import Summary
+from somatwin.report.formatting import Line, Summary, TextTable
+
+if TYPE_CHECKING:
+    import pandas
+
+_FIGURES = "figures"
+_ROWS_SHOWN, _COLUMNS_SHOWN = 20, 12
 
 Tables = Mapping[str, Sequence[Mapping[str, Any]]]
 
@@ -19,12 +28,86 @@ Tables = Mapping[str, Sequence[Mapping[str, Any]]]
 class Result:
     """Fields are named as the keys of the command's `--json` output."""
 
+    MAIN_TABLE: ClassVar[str | None] = None
+
     def to_dict(self) -> dict[str, Any]:
         values: dict[str, Any] = json.loads(self.to_json())
         return values
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=2, allow_nan=False)
+
+    def table_rows(self) -> dict[str, list[dict[str, Any]]]:
+        """Its tables by name, the main one first. A result without any is one row."""
+        values = asdict(self)
+        fields = {**values.pop("tables", {}), **values}
+        tables = {name: list(rows) for name, rows in fields.items() if _is_table(rows)}
+        figures = {name: value for name, value in values.items() if name not in tables}
+        if self.MAIN_TABLE is None:
+            return {_FIGURES: [figures], **tables}
+        return {self.MAIN_TABLE: [], **tables, _FIGURES: [figures]}
+
+    def to_dataframe(self, table: str | None = None) -> "pandas.DataFrame":
+        """The main table, or another one by its key. `figures` is one row with all other keys.
+
+        An interval becomes two columns, and a section's keys join its name with a dot.
+        """
+        tables = self.table_rows()
+        if (name := table or next(iter(tables))) not in tables:
+            raise InputError(f"there is no table {name!r}. There are {', '.join(tables)}.")
+        frame: pandas.DataFrame = library_of_extra("tables", "pandas", "A data frame").DataFrame(
+            list(map(_flat, tables[name]))
+        )
+        return frame
+
+    def _repr_html_(self) -> str:
+        """For notebooks."""
+        summary = self.summary() if hasattr(self, "summary") else self._plain_summary()
+        parts = [f"<p><b>{escape(summary.title)}</b></p>", _html_table([], summary.lines)]
+        for heading, (header, rows) in summary.tables:
+            more = f" (the first {_ROWS_SHOWN} of {len(rows)})" * (len(rows) > _ROWS_SHOWN)
+            parts += [f"<p>{escape(heading)}{more}</p>", _html_table(header, rows[:_ROWS_SHOWN])]
+        notes = getattr(self, "warnings", ())
+        return "".join([*parts, *(f"<p>Warning: {escape(note)}</p>" for note in notes)])
+
+    def _plain_summary(self) -> Summary:
+        tables = self.table_rows()
+        figures = tables.pop(_FIGURES)[0].items()
+        lines = [
+            Line(k, _shown(v)) for k, v in figures if isinstance(v, str | int | float) and v != ""
+        ]
+        rows = list(map(_flat, tables.get(self.MAIN_TABLE or "", [])))
+        header = list(dict.fromkeys(key for row in rows for key in row))[:_COLUMNS_SHOWN]
+        main = TextTable(header, [[_shown(row.get(key)) for key in header] for row in rows])
+        return Summary(type(self).__name__, lines, [(self.MAIN_TABLE or "", main)] if rows else [])
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value, list | tuple) and bool(value) and isinstance(value[0], dict)
+
+
+def _flat(row: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    cells: dict[str, Any] = {}
+    for name, value in row.items():
+        if isinstance(value, Mapping):
+            cells |= _flat(value, "" if name == "settings" else f"{prefix}{name}.")
+        elif name.endswith("_ci"):
+            cells[f"{prefix}{name}_low"], cells[f"{prefix}{name}_high"] = value or (None, None)
+        else:
+            cells[prefix + name] = str(value) if isinstance(value, str) else value
+    return cells
+
+
+def _shown(value: Any) -> str:
+    return "" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def _html_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    def line(cells: Sequence[str], tag: str) -> str:
+        aligned = f'<{tag} style="text-align:left">'
+        return "<tr>" + "".join(f"{aligned}{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    return f"<table>{line(header, 'th')}{''.join(line(row, 'td') for row in rows)}</table>"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,8 +10,8 @@ from somatwin.core.seeding import check_seed
 from somatwin.core.session.messages import Observer, Operator
 from somatwin.core.session.session import Session
 from somatwin.drivers.devices.base import Amplifier
-from somatwin.runner.replay import person_in
 from somatwin.runner.saved_model import SavedModel
+from somatwin.runner.saved_run import person_in
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,87 +2,40 @@
 
 import json
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from somatwin.config.custom_decoders import KIND_KEY, Estimator, with_decoder
-from somatwin.config.loading import load_scenario
-from somatwin.config.paradigm import make_task
+from somatwin.config.custom_decoders import (
+    OWN_CODE_KEYS,
+    STEP_KEY,
+    STOPPING_KEY,
+    Estimator,
+    Part,
+    with_decoder,
+)
 from somatwin.config.scenario import Scenario
 from somatwin.core.decoding.metrics import Score
 from somatwin.core.errors import InputError
 from somatwin.core.session.history import History
-from somatwin.core.signal.epochs import Epochs
-from somatwin.core.task.task import Task
 from somatwin.drivers.atomic import claim_folder
 from somatwin.drivers.recordings.markers import plain
 from somatwin.drivers.run_folder import replay as replay_driver
 from somatwin.drivers.run_folder.reader import RunFolder, open_run
-from somatwin.drivers.run_folder.replay import recorded_calibration
+from somatwin.drivers.run_folder.writer import DRIVEN_KEY
 from somatwin.report.results import save_result
 from somatwin.runner.result import RunResult
 from somatwin.runner.saved_model import SavedModel
+from somatwin.runner.saved_run import recorded_setup, signal_in_folder
 from somatwin.runner.summary import summarize
 from somatwin.sim.truth import TruthScore
 
 _CHANGEABLE = ("decoder", "processing")
-
-
-def recorded_setup(
-    run: RunFolder, overrides: Mapping[str, Any] | None = None
-) -> tuple[Scenario, Task]:
-    scenario = load_scenario(run.path / "scenario.yaml", overrides)
-    if (seed := run.manifest["seed"]) < 0:
-        raise InputError(f"{run.path / 'manifest.json'}: damaged: seed is {seed}")
-    if (recorded := run.manifest.get("paradigm")) != scenario.paradigm:
-        raise InputError(f"{run.path / 'manifest.json'}: damaged: paradigm is {recorded!r}")
-    task = make_task(scenario, seed)
-    signal, channels, rate_hz = run.recording, task.montage.channels, task.rig.rate_hz
-    if (signal.channels, signal.rate_hz) != (channels, round(rate_hz, 6)):
-        raise InputError(
-            f"{run.path}: its signal has {', '.join(signal.channels)} at {signal.rate_hz:g} Hz, "
-            f"but scenario.yaml describes {', '.join(channels)} at {rate_hz:g} Hz. "
-            "Restore the file that was changed."
-        )
-    return scenario, task
-
-
-def pooled_calibration(
-    runs: Sequence[RunFolder], scenario: Scenario, blocks: Sequence[Sequence[int]] | None = None
-) -> Epochs:
-    """The runs' calibrations, or these `blocks` of each, as `scenario`'s signal path makes them."""
-    wanted = scenario.montage, scenario.amplifier.rate_hz, scenario.choices
-    parts = []
-    for number, run in enumerate(runs):
-        own, task = recorded_setup(run, {"processing": scenario.processing.model_dump()})
-        if (own.montage, own.amplifier.rate_hz, own.choices) != wanted:
-            raise InputError(
-                f"{run.path.name} has other channels, options or another sampling rate than the "
-                f"rest. Leave it out, or change {scenario.montage_key}."
-            )
-        whole = recorded_calibration(run, task)
-        parts.append(whole.subset(np.isin(whole.blocks, blocks[number])) if blocks else whole)
-    return Epochs.joined(parts)
-
-
-def person_in(manifest: Mapping[str, Any], scenario: Scenario) -> str | None:
-    """The participant's code, or a name for the simulated person that all their visits share."""
-    if named := manifest.get("person") or manifest.get("participant"):
-        return plain(str(named))
-    if not manifest["simulated"]:
-        return None
-    return scenario.subject.identity or f"simulated-{manifest['seed']}"
-
-
-def with_person(run: RunFolder) -> RunFolder:
-    """Also for a run whose manifest is older than the key `person`."""
-    person = person_in(run.manifest, load_scenario(run.path / "scenario.yaml"))
-    return replace(run, recording=replace(run.recording, person=person))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,23 +54,21 @@ def replay(
     *,
     overrides: Mapping[str, Any] | None = None,
     decoder: str | Estimator | None = None,
+    step: Part | None = None,
+    stopping: Part | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> ReplayResult:
     """Feed a run folder through a new session, which should arrive at the same digest.
 
     `overrides` may change keys under `decoder` and `processing`. They are then judged on the
     stimuli that were recorded: a trial that would need more of them ends as at its cap.
-    `decoder` is as for `run`.
+    `decoder`, `step` and `stopping` are as for `run`.
     """
-    overridden = with_decoder(overrides, decoder)
+    overridden = with_decoder(overrides, decoder, step, stopping)
     _refuse_other_stimuli(overridden)
     run = open_run(Path(run_dir))
     scenario, task = recorded_setup(run, overridden)
-    changed = dict(overridden)
-    if scenario.decoder.custom and scenario.decoder.kind == recorded_setup(run)[0].decoder.kind:
-        changed.pop(KIND_KEY, None)  # the run's own classifier has only been passed in again
-    if scenario.decoder.custom:
-        scenario.decoder.custom.build()  # refuses one that cannot be had, before any work
+    changed = _changes(run, scenario, overridden)
     given = None
     # Neither of these models was learnt from what the folder holds.
     if run.began_with_a_model or (scenario.decoder.needs_truth and not changed):
@@ -158,7 +109,26 @@ def replay(
         # The report opens with the description, and must not pass for that of the run itself.
         described = scenario.model_copy(update={"description": _heading(result)})
         save_result(result, run_report(result, session, described), Path(out))
-    return result
+    return result.with_signal(partial(signal_in_folder, run.path.absolute()))
+
+
+def _changes(run: RunFolder, scenario: Scenario, overridden: Mapping[str, Any]) -> dict[str, Any]:
+    """Those against the run, once it is clear that it can be replayed with them."""
+    changed = dict(overridden)
+    recorded_code = recorded_setup(run)[0].own_code
+    for key in OWN_CODE_KEYS:
+        if changed.get(key) in recorded_code:
+            del changed[key]  # the run's own has only been passed in again
+    for part in scenario.own_code:
+        part.build()  # refuses one that cannot be had, before any work
+    if changed.keys() & {STEP_KEY, STOPPING_KEY}:
+        scenario.check_runnable(with_saved_model=True)
+    if run.manifest.get(DRIVEN_KEY):
+        raise InputError(
+            f"{run.path}: another program chose its stimuli, so there is no session to replay. "
+            "Use `analyze` or `export`."
+        )
+    return changed
 
 
 def _refuse_other_stimuli(overrides: Mapping[str, Any]) -> None:

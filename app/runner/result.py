@@ -6,9 +6,10 @@ from typing import Literal
 
 from somatwin.core.decoding.metrics import Score
 from somatwin.core.events import Phase
-from somatwin.core.task.settings import CustomKind
-from somatwin.report.formatting import Line, interval_line, percent, percent_range
+from somatwin.core.settings import CustomKind
+from somatwin.report.formatting import Line, Summary, interval_line, percent, percent_range
 from somatwin.report.results import Check, Result, Status
+from somatwin.runner.signal import HasSignal
 from somatwin.sim.truth import TruthScore
 
 Evaluation = Literal["online", "cross-validation"]
@@ -55,7 +56,7 @@ class ConfidentTrials:
 
 
 @dataclass(frozen=True, kw_only=True)
-class RunResult(Result):
+class RunResult(Result, HasSignal):
     """Fractions lie in 0..1 and rates are in bit/min. Without a trial, scores are None."""
 
     scenario: str
@@ -110,6 +111,10 @@ class RunResult(Result):
     def __post_init__(self) -> None:
         met = all(check.status is Status.PASS for check in self.checks)
         object.__setattr__(self, "passed", met and self.status is Phase.FINISHED)
+
+    def summary(self) -> Summary:
+        lines = [*accuracy_lines(self), *rate_lines(self), *signal_lines(self)]
+        return Summary(run_title(self), lines)
 
 
 def run_title(result: RunResult) -> str:

@@ -1,22 +1,24 @@
 """Running one session."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
-from somatwin.config.custom_decoders import Estimator, with_decoder
+from somatwin.config.custom_decoders import Estimator, Part, with_decoder
 from somatwin.config.document import Source
 from somatwin.config.legacy import DEFAULT_SCENARIO
 from somatwin.config.loading import load_scenario, scenario_name
 from somatwin.config.scenario import Scenario
 from somatwin.core.decoding.cross_validation import FOLDS
 from somatwin.core.decoding.metrics import Score, score
-from somatwin.core.errors import InputError, TrainingError
+from somatwin.core.errors import InputError, RunError, TrainingError
 from somatwin.core.progress import Progress, part_of, unreported
 from somatwin.core.session.messages import Observer, TrainedModel
 from somatwin.core.session.session import Session
@@ -25,6 +27,8 @@ from somatwin.report.results import save_result
 from somatwin.runner.plan import SessionPlan
 from somatwin.runner.result import RunResult
 from somatwin.runner.saved_model import SavedModel
+from somatwin.runner.saved_run import signal_in_folder
+from somatwin.runner.signal import Signal
 from somatwin.runner.simulation import further_epochs, simulation
 from somatwin.runner.summary import summarize
 
@@ -39,6 +43,8 @@ def run(
     seed: int = 0,
     overrides: Mapping[str, Any] | None = None,
     decoder: str | Estimator | None = None,
+    step: Part | None = None,
+    stopping: Part | None = None,
     model: str | os.PathLike[str] | None = None,
     rig: "Rig | Source | None" = None,
     arm: bool = False,
@@ -53,7 +59,8 @@ def run(
     `arm`, a passed `check_rig` and `out`. With the `model` of an earlier run, or that run's folder,
     there is no calibration.
 
-    `decoder` is a value for `decoder.kind`, or a scikit-learn classifier of your own.
+    `decoder` is a value for `decoder.kind`, or a scikit-learn classifier of your own. `step`
+    is your own preprocessing and `stopping` your own stopping rule; docs/testing.md describes both.
 
     `out` is a new or empty folder for the run. `observers` are told of every input and command,
     and `progress` of the training. The session stops in good order soon after `stop_wanted`
@@ -63,7 +70,7 @@ def run(
     fault or for lack of clean epochs still has a result, whose `status` and `reason` say so.
     Then, or if the scenario's `expect` is missed, `passed` is false.
     """
-    overridden = with_decoder(overrides, decoder)
+    overridden = with_decoder(overrides, decoder, step, stopping)
     settings = load_scenario(scenario, overridden)
     saved = None if model is None else SavedModel.open(Path(model))
     warnings: list[str] = []
@@ -93,7 +100,25 @@ def run(
         training_progress=part_of(training_progress, 0, share),
         scoring_progress=part_of(training_progress, share, 1),
     )
-    return carry_out(plan, rig, overridden, arm=arm, warnings=warnings)
+    result = carry_out(plan, rig, overridden, arm=arm, warnings=warnings)
+    if plan.folder is not None:
+        return result.with_signal(partial(signal_in_folder, plan.folder.absolute()))
+    again = partial(_simulated_again, settings, seed, saved, result.digest)
+    return result.with_signal(again) if rig is None else result
+
+
+@contextmanager
+def _simulated_again(
+    scenario: Scenario, seed: int, saved: SavedModel | None, digest: str
+) -> Iterator[Signal]:
+    """A run without a folder has kept no signal, but its seed gives the same once more."""
+    with TemporaryDirectory() as scratch, threadpool_limits(1):
+        folder = Path(scratch, "run")
+        plan = SessionPlan(scenario=scenario, name="", seed=seed, saved=saved, folder=folder)
+        if _simulate(plan)[1].digest != digest:
+            raise RunError("this run was stopped or cannot be repeated. Run it with `out`.")
+        with signal_in_folder(folder) as signal:
+            yield signal
 
 
 def carry_out(

@@ -46,6 +46,7 @@ class SavedModel:
         with opening_model(self.path):
             own = scenario.decoder.model_validate(self.origin.decoder).model_dump()
         wanted, free = scenario.decoder.model_dump(), scenario.decoder.FREE_KEYS
+        own["stopping"] = wanted["stopping"]  # it is no part of what was learnt
         for name in _decoder_keys(overridden):
             if name not in free and wanted[name] != own[name]:
                 raise InputError(
@@ -98,5 +99,6 @@ def _in_words(origin: ModelOrigin, study: Study) -> dict[str, str]:
         study.montage_key: f"the channels {', '.join(origin.channels)}",
         "amplifier.rate_hz": f"a rate of {origin.rate_hz:g} Hz",
         "processing.eeg_band_hz": "a band from {:g} to {:g} Hz".format(*origin.band_hz),
+        "processing.step": f"the step {origin.step}" if origin.step else "no step of your own",
         study.EPOCH_KEY: f"epochs of {len(origin.times_ms)} samples {span}",
     }

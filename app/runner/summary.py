@@ -119,7 +119,7 @@ def _figures(
         return _with_voters(result, decisions, model.voting, trained_here)
     return replace(
         result,
-        confident=_count_confident(decisions, decoder.stops_at),
+        confident=_count_confident(decisions, None if decoder.stopping else decoder.stops_at),
         epoch_auc=model.epoch_auc if trained_here else None,
         text=task.text(choices),
     )

@@ -3,27 +3,18 @@
 import os
 import re
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
-from somatwin.config.document import Document
 from somatwin.config.paradigm import find_paradigm, working_paradigms
-from somatwin.config.rig import Metadata, rig_as_written
-from somatwin.config.scenario import Scenario
-from somatwin.config.validation import validate
 from somatwin.core.errors import InputError, RunError
-from somatwin.core.signal.epochs import Montage
 from somatwin.drivers.atomic import staged
-from somatwin.drivers.devices.gusbamp.driver import GUsbAmpDriver
 from somatwin.drivers.export.edf import write_edf
 from somatwin.drivers.export.mne_formats import write_bids, write_fif
-from somatwin.drivers.export.source import Acquisition, Filters, Source
 from somatwin.drivers.libraries import hushed
 from somatwin.drivers.run_folder.reader import RunFolder, open_run
 from somatwin.report.results import Result
-from somatwin.runner.replay import recorded_setup, with_person
-from somatwin.sim.devices.amplifier import passband_hz
-from somatwin.sim.head.cap import DEFAULT_REFERENCE
+from somatwin.runner.saved_run import recorded_setup, source_of_run, with_person
 
 _FORMATS = ("bids", "edf", "mat", "fif")
 _ENDINGS = {"edf": (".edf",), "fif": (".fif", ".fif.gz")}
@@ -89,7 +80,7 @@ def _write(run: RunFolder, kind: str, stage: Path, subject: str, is_folder: bool
             raise InputError(f"--format mat is for the {owners} paradigm, not {paradigm.name}.")
         paradigm.part("export", "write_mat")(run, task, stage, is_folder)
         return []
-    source = Source.of_run(run, task.montage, _acquisition(run, scenario, task.montage))
+    source = source_of_run(run)
     if kind == "edf":
         return write_edf(source, stage)
     if kind == "bids":
@@ -97,53 +88,6 @@ def _write(run: RunFolder, kind: str, stage: Path, subject: str, is_folder: bool
     else:
         write_fif(source, stage)
     return []
-
-
-def _acquisition(run: RunFolder, scenario: Scenario, montage: Montage) -> Acquisition:
-    """A scenario's `amplifier` and `electrodes` describe the simulator, and never a real rig."""
-    rig_file = run.path / "rig.yaml"
-    on_rig = _of_rig(rig_file, montage) if rig_file.is_file() else None
-    if not run.recording.simulated:
-        return on_rig or Acquisition()
-    simulated = simulated_acquisition(scenario)
-    if on_rig or "rig" in run.manifest:
-        return replace(simulated, filters=on_rig.filters if on_rig else {})
-    return simulated
-
-
-def simulated_acquisition(scenario: Scenario) -> Acquisition:
-    amplifier, montage = scenario.amplifier, scenario.montage
-    bands = {name: passband_hz(amplifier, montage, name) for name in montage.channels}
-    reference = scenario.electrodes.reference
-    if scenario.subject.measured and reference == DEFAULT_REFERENCE:
-        reference = "that of the twin's recording"
-    return Acquisition(
-        model="somatwin simulator",
-        reference=f"{reference} (simulated)",
-        mains_hz=scenario.electrodes.mains_hz,
-        filters={name: Filters(*band, amplifier.notch_hz) for name, band in bands.items()},
-    )
-
-
-def _of_rig(file: Path, montage: Montage) -> Acquisition:
-    """It does not load the rig, whose drivers need not be installed where a run is exported."""
-    written, known = rig_as_written(file), Acquisition()
-    section = written.get("amplifier")
-    if isinstance(section, dict) and section.get("driver") == "gusbamp":
-        known = _of_gusbamp(validate(GUsbAmpDriver, Document(section), str(file)), montage)
-    stated = validate(Metadata, Document(written.get("metadata") or {}), str(file))
-    return replace(known, **stated.model_dump(exclude_none=True))
-
-
-def _of_gusbamp(amplifier: GUsbAmpDriver, montage: Montage) -> Acquisition:
-    filters = {}
-    for name in montage.channels:
-        band = amplifier.bipolar_band_hz if name in amplifier.bipolar else amplifier.band_hz
-        low_hz, high_hz = (band.low, band.high) if band else (0, 0)
-        filters[name] = Filters(low_hz or None, high_hz or None, amplifier.notch_hz)
-    return Acquisition(
-        manufacturer="g.tec", model="g.USBamp", mains_hz=amplifier.notch_hz, filters=filters
-    )
 
 
 def _check(kind: str, path: Path, subject: str) -> None:

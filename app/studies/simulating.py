@@ -4,8 +4,9 @@ import math
 import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
@@ -27,16 +28,17 @@ from somatwin.core.session.session import Session
 from somatwin.drivers.atomic import staged
 from somatwin.drivers.export.edf import write_edf
 from somatwin.drivers.export.mne_formats import write_brainvision, write_fif
-from somatwin.drivers.export.source import Annotation
+from somatwin.drivers.export.source import Annotation, stimulus_facts
 from somatwin.drivers.export.source import Source as ExportSource
 from somatwin.drivers.libraries import hushed
 from somatwin.drivers.recordings.markers import plain
 from somatwin.drivers.recordings.recording import Recording
 from somatwin.drivers.run_folder.brainvision import BrainVisionSignal, BrainVisionWriter
 from somatwin.report.results import Result
-from somatwin.runner.replay import person_in
+from somatwin.runner.acquisition import simulated_acquisition
+from somatwin.runner.saved_run import person_in
+from somatwin.runner.signal import HasSignal, epoch_window_s
 from somatwin.sim.world import World
-from somatwin.studies.exporting import simulated_acquisition
 
 MAX_MINUTES = 24 * 60
 _FORMATS = {".fif": "fif", ".fif.gz": "fif", ".vhdr": "vhdr", ".edf": "edf"}
@@ -47,13 +49,13 @@ _Settings = TypeVar("_Settings", bound=BaseModel)
 
 
 @dataclass(frozen=True, kw_only=True)
-class SimulateResult(Result):
+class SimulateResult(Result, HasSignal):
     scenario: str
     paradigm: str
     seed: int
     simulated: bool = True
-    format: str
-    path: str
+    format: str | None
+    path: str | None
     rate_hz: float
     channels: tuple[str, ...]
     samples: int
@@ -66,20 +68,20 @@ class SimulateResult(Result):
 def simulate(
     scenario: Scenario | Source = DEFAULT_SCENARIO,
     *,
-    out: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
     minutes: float | None = None,
     seed: int = 0,
     overrides: Mapping[str, Any] | None = None,
     progress: Progress = unreported,
 ) -> SimulateResult:
-    """Write a simulated person's calibration to a new file. No decoder is trained.
+    """Simulate a person's calibration, for a new file or for `to_raw`. No decoder is trained.
 
     Parameters
     ----------
     scenario
         A built-in name, a YAML file or a loaded scenario.
     out
-        Its ending chooses the format: `.fif`, `.vhdr` or `.edf`.
+        A new file, whose ending chooses the format: `.fif`, `.vhdr` or `.edf`.
     minutes
         The calibration is lengthened or cut to last this long.
     seed
@@ -90,44 +92,65 @@ def simulate(
     Returns
     -------
     SimulateResult
-        What the file holds. Each delivered stimulus is annotated at its true onset, as
+        What the signal holds. Each delivered stimulus is annotated at its true onset, as
         `target/NAME` or `nontarget/NAME`. With ongoing signal, each trial is `target/OPTION`.
 
     Examples
     --------
     >>> somatwin.simulate("erp", minutes=5, out="oddball_raw.fif").events  # doctest: +SKIP
     """
-    settings, path = load_scenario(scenario, overrides), Path(out)
-    kind = next((k for ending, k in _FORMATS.items() if path.name.endswith(ending)), None)
-    if kind is None:
-        raise InputError(f"--out is {path}, but must end in .fif, .vhdr or .edf.")
-    with (
-        staged(path, is_folder=False) as stage,
-        TemporaryDirectory(dir=stage.parent) as scratch,
-        hushed(),
-    ):
-        recording, events = record(settings, seed, Path(scratch), minutes, progress)
-        acquisition = simulated_acquisition(settings)
-        origin = f"Simulated EEG from somatwin (seed {seed})"
-        source = ExportSource(recording, settings.montage, acquisition, origin, events)
-        warnings = [*settings.warnings, *recording.warnings]
-        if kind == "edf":
+    settings, path, kind = load_scenario(scenario, overrides), None, None
+    with ExitStack() as stack:
+        if out is not None:
+            path = Path(out)
+            kind = next((k for ending, k in _FORMATS.items() if path.name.endswith(ending)), None)
+            if kind is None:
+                raise InputError(f"--out is {path}, but must end in .fif, .vhdr or .edf.")
+        stage = path and stack.enter_context(staged(path, is_folder=False))
+        stack.enter_context(hushed())
+        source, _ = stack.enter_context(
+            simulated_signal(settings, seed, minutes, progress, stage and stage.parent)
+        )
+        recording, warnings = source.recording, [*settings.warnings, *source.recording.warnings]
+        if stage and kind == "edf":
             warnings += write_edf(source, stage, typed_labels=True)
-        else:
+        elif stage:
             (write_fif if kind == "fif" else write_brainvision)(source, stage)
+    events = [note for note in source.annotations if note.facts]
     return SimulateResult(
         scenario=scenario_name(scenario),
         paradigm=settings.paradigm,
         seed=seed,
         format=kind,
-        path=str(path),
+        path=str(path) if path else None,
         rate_hz=recording.rate_hz,
         channels=recording.channels,
         samples=recording.samples,
         seconds=recording.samples / recording.rate_hz,
         events=dict(sorted(Counter(event.text for event in events).items())),
         warnings=tuple(warnings),
-    )
+    ).with_signal(partial(simulated_signal, settings, seed, minutes))
+
+
+@contextmanager
+def simulated_signal(
+    scenario: Scenario,
+    seed: int,
+    minutes: float | None,
+    progress: Progress = unreported,
+    beside: Path | None = None,
+) -> Iterator[tuple[ExportSource, tuple[float, float]]]:
+    """With the window of its epochs. Meanwhile the signal stands in a passing folder."""
+    with TemporaryDirectory(dir=beside) as scratch:
+        recording, events = record(scenario, seed, Path(scratch), minutes, progress)
+        origin, taken = (
+            f"Simulated EEG from somatwin (seed {seed})",
+            simulated_acquisition(scenario),
+        )
+        yield (
+            ExportSource(recording, scenario.montage, taken, origin, events),
+            epoch_window_s(scenario),
+        )
 
 
 def record(
@@ -219,9 +242,11 @@ def _true_events(session: Session, world: World) -> Iterator[Annotation]:
         stimulus = outcome.stimulus
         if (delivered := world.truth.stimuli.get(stimulus.id)) is None:
             continue
-        onset = round(delivered.onset_index)
+        onset, facts = round(delivered.onset_index), stimulus_facts(stimulus, choices, None)
         if any(choices.covers):
             kind = "target" if choices.is_attended(stimulus.code, stimulus.target) else "nontarget"
-            yield Annotation(onset, 0, plain(f"{kind}/{choices.stimuli[stimulus.code]}"))
+            yield Annotation(onset, 0, plain(f"{kind}/{choices.stimuli[stimulus.code]}"), facts)
         elif stimulus.code == 0:
-            yield Annotation(onset, trial, plain(f"target/{choices.options[stimulus.target]}"))
+            yield Annotation(
+                onset, trial, plain(f"target/{choices.options[stimulus.target]}"), facts
+            )

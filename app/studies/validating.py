@@ -77,6 +77,8 @@ class Validated:
 
 @dataclass(frozen=True, kw_only=True)
 class ValidationResult(Result):
+    MAIN_TABLE = "checks"
+
     passed: bool
     """No check failed. Some may have given way."""
     simulated: bool = True

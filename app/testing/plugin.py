@@ -1,11 +1,13 @@
 """The pytest plugin. Every pytest run loads it, so it imports nothing until a fixture is used."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
 if TYPE_CHECKING:
+    from somatwin.outside.serving import ServedTwin
+    from somatwin.outside.twin import Twin
     from somatwin.testing.rigs import EmulatedRig, SimulatedRig
 
 pytest.register_assert_rewrite("somatwin.testing.contract")
@@ -17,6 +19,41 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         action="store_true",
         help="let the driver contract send real pulses: the dummy load is connected",
     )
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    config.addinivalue_line(
+        "markers", "twin(scenario, **arguments): the person whom `twin` or `served_twin` gives"
+    )
+
+
+def _marked(request: pytest.FixtureRequest) -> dict[str, Any]:
+    from somatwin.config.legacy import DEFAULT_SHORT
+
+    marker = request.node.get_closest_marker("twin") or pytest.mark.twin.mark
+    positional = zip(("scenario", "seed", "overrides"), marker.args, strict=False)
+    return {"scenario": DEFAULT_SHORT, **dict(positional), **marker.kwargs}
+
+
+@pytest.fixture
+def twin(request: pytest.FixtureRequest) -> "Twin":
+    """A new `somatwin.Twin`. `@pytest.mark.twin(scenario, seed=...)` gives its arguments."""
+    from somatwin.outside.twin import Twin
+
+    return Twin(**_marked(request))
+
+
+@pytest.fixture
+def served_twin(request: pytest.FixtureRequest) -> Iterator["ServedTwin"]:
+    """The same on LSL, in real time and under a name of its own, for the length of the test."""
+    from somatwin.drivers.devices.lsl.library import LOOPBACK_SESSION, confine_to_loopback
+    from somatwin.outside.serving import ServedTwin
+
+    arguments = _marked(request)
+    if confine_to_loopback.cache_info().currsize:  # this process then sees no other session
+        arguments.setdefault("session_id", LOOPBACK_SESSION)
+    with ServedTwin(**arguments) as served:
+        yield served
 
 
 @pytest.fixture(scope="session")

@@ -3,20 +3,24 @@
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Self
 
-from somatwin.config.custom_decoders import Estimator, with_decoder
+from somatwin.config.custom_decoders import Estimator, Part, with_decoder
 from somatwin.config.document import Source
 from somatwin.config.legacy import DEFAULT_SHORT
 from somatwin.config.loading import load_scenario, scenario_name
 from somatwin.config.paradigm import make_task
 from somatwin.config.rig import Rig, load_rig, scenario_on_rig
 from somatwin.config.scenario import Scenario
-from somatwin.core.errors import InputError
+from somatwin.core.errors import InputError, InvariantError
 from somatwin.core.session.messages import Observer
+from somatwin.core.settings import built
+from somatwin.core.signal.own_step import step_problem
 from somatwin.hardware.connection import attached, dummy_setup
+from somatwin.outside.serving import ServedTwin as ServedTwin
 from somatwin.runner.result import RunResult
 from somatwin.runner.run import run
 from somatwin.studies.stress.campaign import CheckedSession
@@ -40,6 +44,22 @@ def invariants(
     return [kind(task) for kind in ON_ANY_RIG]
 
 
+def check_step(
+    step: Part,
+    scenario: Scenario | Source = DEFAULT_SHORT,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+) -> None:
+    """Raise `InvariantError` if a preprocessing step looks ahead or depends on the blocks' sizes.
+
+    It is tried on noise with blinks, at the scenario's channels and rate.
+    """
+    settings = load_scenario(scenario, with_decoder(overrides, None, step))
+    make_step, channels = partial(built, settings.processing.step), settings.montage.head_channels
+    if problem := step_problem(make_step, channels, settings.amplifier.rate_hz):
+        raise InvariantError("a step can run live", problem)
+
+
 class SimulatedRig:
     def run(
         self,
@@ -48,10 +68,12 @@ class SimulatedRig:
         seed: int = 0,
         overrides: Mapping[str, Any] | None = None,
         decoder: str | Estimator | None = None,
+        step: Part | None = None,
+        stopping: Part | None = None,
         observers: Sequence[Observer] = (),
     ) -> RunResult:
         """As `somatwin.run`, but it raises `InvariantError` if the session or its replay errs."""
-        settings = load_scenario(scenario, with_decoder(overrides, decoder))
+        settings = load_scenario(scenario, with_decoder(overrides, decoder, step, stopping))
         return CheckedSession(settings, scenario_name(scenario), seed).run(observers)
 
 
@@ -103,9 +125,11 @@ class EmulatedRig:
         seed: int = 0,
         overrides: Mapping[str, Any] | None = None,
         decoder: str | Estimator | None = None,
+        step: Part | None = None,
+        stopping: Part | None = None,
         observers: Sequence[Observer] = (),
     ) -> RunResult:
         """In real time through the real drivers, with the scenario's person in the load's place."""
-        overrides = with_decoder(overrides, decoder)
+        overrides = with_decoder(overrides, decoder, step, stopping)
         watching = [*invariants(scenario, overrides=overrides, rig=self.rig), *observers]
         return run(scenario, seed=seed, overrides=overrides, rig=self.rig, observers=watching)

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 
 from somatwin.core.arrays import Bools, Floats, Ints
 from somatwin.core.errors import DecoderError, TrainingError
-from somatwin.core.task.settings import CustomKind
+from somatwin.core.settings import CustomKind
 
 # Keeps the score of a classifier that claims to be certain finite.
 _LEAST_PROBABILITY = 1e-12

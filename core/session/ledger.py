@@ -98,6 +98,11 @@ class Ledger:
     def is_balanced(self) -> bool:
         return not self._open
 
+    @property
+    def breakdown(self) -> str:
+        """Why the signal path cannot go on."""
+        return self._pipeline.step.breakdown if self._pipeline.step else ""
+
     def silence_ns(self, now_ns: int) -> float:
         return now_ns - self._arrivals[-1][1] if self._arrivals else inf
 

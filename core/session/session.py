@@ -138,8 +138,8 @@ class Session:
         due_ns = self._timer_ns
         if due_ns is None or self._now_ns < due_ns:
             return  # it was set in a step that has since been left
-        if self._block.breakdown:
-            self._change_phase(Trigger.FAULT, self._block.breakdown)
+        if breakdown := self._block.breakdown or self._ledger.breakdown:
+            self._change_phase(Trigger.FAULT, breakdown)
         elif self._steps.state is Step.STIMULATING:
             self._on_stimulus_due(due_ns)
         elif self._steps.state is Step.NO_SIGNAL:
@@ -247,7 +247,7 @@ class Session:
             self._change_phase(Trigger.DONE)
             return
         model = self.model if self.phase is Phase.TEST else None
-        self._evidence = model.begin_trial(tuple(self._decided)) if model else None
+        self._evidence = self.task.begin_trial(model, tuple(self._decided)) if model else None
         self._block = Block(self._block.number + 1, plan, self._evidence)
         self._change_step(Trigger.PAUSE if self._pause_wanted else Trigger.START)
 

@@ -12,6 +12,7 @@ from somatwin.core.errors import MisuseError
 from somatwin.core.events import Rejection
 from somatwin.core.signal.epochs import EpochMaker, Montage, median
 from somatwin.core.signal.filters import FilterBank, butterworth, peak_delay
+from somatwin.core.signal.own_step import OwnStep
 from somatwin.core.signal.settings import OnsetSettings, Processing
 from somatwin.core.units import samples_from_ms
 
@@ -94,6 +95,7 @@ class EpochPipeline:
         self._montage = montage
         self._find_onset = OnsetFinder(processing.onset, rate_hz)
         self._make_epoch = EpochMaker(processing, montage, rate_hz)
+        self.step = OwnStep.of(processing, montage, rate_hz)
         self._filter = FilterBank(self._cascades(processing, rate_hz))
         self._artifact_column = (
             montage.channels.index(montage.artifact_channel) if montage.artifact_channel else None
@@ -129,8 +131,9 @@ class EpochPipeline:
             self._skip_to(first_index)
         results: list[EpochResult] = []
         for stretch, finite in _split_by_finiteness(values_uv[repeated:]):
-            if finite:
-                self._signal = np.concatenate([self._signal, self._filter(stretch)])
+            usable = (self.step(stretch) if self.step else stretch) if finite else None
+            if usable is not None:
+                self._signal = np.concatenate([self._signal, self._filter(usable)])
                 self._end += len(stretch)
             else:
                 self._skip_to(self._end + len(stretch))

@@ -4,7 +4,7 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from somatwin.core.settings import ConflictError, Settings
+from somatwin.core.settings import ConflictError, OwnPart, Settings
 
 
 class Band(Settings):
@@ -72,6 +72,8 @@ class Processing(Settings):
     """Whether epochs are windows on ongoing signal. These have no baseline, and where they reach
     back beyond the first sample they find zeros."""
 
+    step: OwnPart = None
+    """`custom:NAME` is your own step, which gets the electrodes' signal before the filters do."""
     eeg_band_hz: Band = Band(low=0.1, high=25)
     blink_band_hz: Band = Band(low=1, high=10)
     onset: OnsetSettings = OnsetSettings()

@@ -1,18 +1,16 @@
 """The settings that every paradigm has. Each paradigm derives its own from these."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from operator import attrgetter
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, ValidatorFunctionWrapHandler, field_serializer, field_validator
 
 from somatwin.core.arrays import Bools
-from somatwin.core.errors import MisuseError
 from somatwin.core.events import Phase
-from somatwin.core.settings import Settings
+from somatwin.core.settings import CustomKind, OwnPart, Settings
 from somatwin.core.signal.epochs import Montage
 from somatwin.core.signal.settings import Processing
 
@@ -101,24 +99,6 @@ class StudyProtocol(Settings):
         return None
 
 
-class CustomKind(str):
-    """A `decoder.kind` that stands for a user's own classifier. Loading a scenario binds `make`."""
-
-    PREFIX = "custom:"
-    make: Callable[[], Any] | None
-
-    def __new__(cls, name: str, make: Callable[[], Any] | None = None) -> Self:
-        kind = super().__new__(cls, name)
-        kind.make = make
-        return kind
-
-    def build(self) -> Any:
-        """A new, unfitted estimator."""
-        if self.make is None:
-            raise MisuseError(f"{self} did not come from load_scenario")
-        return self.make()
-
-
 class DecoderChoice(Settings):
     FREE_KEYS: ClassVar[tuple[str, ...]] = ()
     """Those that only say what to do with a model's output, and so can change after training."""
@@ -128,6 +108,8 @@ class DecoderChoice(Settings):
 
     kind: str
     """A paradigm lists its own. Besides those, it may be a `CustomKind`."""
+    stopping: OwnPart = None
+    """`custom:NAME` is your own rule for when a trial ends."""
 
     @field_validator("kind", mode="wrap")
     @classmethod
@@ -211,6 +193,12 @@ class Study(Settings):
     def montage(self) -> Montage:
         """Those that are recorded. A scenario's cap may have others."""
         return self.protocol_montage
+
+    @property
+    def own_code(self) -> list[CustomKind]:
+        """The user's decoder, step and stopping rule, as far as there are any."""
+        parts = (self.decoder.kind, self.processing.step, self.decoder.stopping)
+        return [part for part in parts if isinstance(part, CustomKind)]
 
     @property
     def montage_key(self) -> str:

@@ -14,9 +14,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from somatwin.core.arrays import Bools, Floats
+from somatwin.core.errors import DecoderError
 from somatwin.core.events import Phase, Trial
 from somatwin.core.progress import Progress, unreported
 from somatwin.core.safety import Pulse, RigSpec
+from somatwin.core.settings import built
 from somatwin.core.signal.epochs import Epochs
 from somatwin.core.task.settings import Study
 
@@ -75,6 +77,42 @@ class Evidence(ABC):
     def leaning(self) -> Sequence[float] | None:
         """For each option a share from 0 to 1, if the decoder has one yet. It is only shown."""
         return None
+
+
+@dataclass(frozen=True, slots=True)
+class Standing:
+    """What a stopping rule is told after each clean epoch of a trial. Never the target."""
+
+    epochs: int
+    leaning: tuple[float, ...]
+    """For each option a share from 0 to 1; for a sequential decoder, its probability."""
+    decoder_would_stop: bool
+    """Whether the decoder's own rule would end the trial now."""
+
+
+class _UnderOwnRule(Evidence):
+    def __init__(self, evidence: Evidence, rule: Callable[[Standing], Any]) -> None:
+        self._evidence, self._rule, self._epochs = evidence, rule, 0
+
+    def add(self, code: int, epoch_uv: Floats) -> Verdict | None:
+        own = self._evidence.add(code, epoch_uv)
+        self._epochs += 1
+        if (leaning := self._evidence.leaning()) is None:
+            return None
+        try:
+            stops = bool(self._rule(Standing(self._epochs, tuple(leaning), own is not None)))
+        except Exception as error:
+            raise DecoderError(f"the stopping rule raised {error!r}") from error
+        return own or self._evidence.conclude() if stops else None
+
+    def conclude(self) -> Verdict | None:
+        return self._evidence.conclude()
+
+    def requests(self, awaited: Sequence[int]) -> Sequence[int]:
+        return self._evidence.requests(awaited)
+
+    def leaning(self) -> Sequence[float] | None:
+        return self._evidence.leaning()
 
 
 @dataclass(frozen=True, slots=True)
@@ -175,6 +213,10 @@ class Task(ABC):
     @abstractmethod
     def train(self, calibration: Epochs, progress: Progress = unreported) -> Model:
         """Raises `TrainingError` if the epochs are too few."""
+
+    def begin_trial(self, model: Model, earlier: Decided = ()) -> Evidence:
+        evidence, rule = model.begin_trial(earlier), built(self.study.decoder.stopping)
+        return evidence if rule is None else _UnderOwnRule(evidence, rule)
 
     def training_job(self, calibration: Epochs) -> Callable[[], Model] | None:
         """The work of training, for the runner to do; None if the session only records."""

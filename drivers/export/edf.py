@@ -59,7 +59,7 @@ def _notes_by_record(source: Source, rate: int) -> list[bytes]:
     """The time-stamped annotation lists, of which each record's first gives its own time."""
     samples, texts = source.recording.samples, defaultdict[int, str](str)
     padding = [Annotation(samples, -samples % rate, "BAD_ACQ_SKIP")] if samples % rate else []
-    for start, length, text in (*source.annotations, *padding):
+    for start, length, text, _ in (*source.annotations, *padding):
         duration = f"\x15{length / rate:.9f}" if length else ""
         texts[start // rate] += f"+{start / rate:.9f}{duration}\x14{text}\x14\0"
     return [f"+{n}\x14\x14\0{texts.get(n, '')}".encode() for n in range(math.ceil(samples / rate))]

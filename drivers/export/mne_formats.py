@@ -22,16 +22,52 @@ _VALUES_IN_A_BUFFER = 100_000
 _UNKNOWN = "n/a"
 
 
+def electrode_montage(name: str | None) -> Any:
+    return mne.channels.make_standard_montage(name) if name else mne.channels.make_dig_montage({})
+
+
+def in_memory_raw(source: Source) -> Any:
+    """What `write_fif` would save."""
+    recording = source.recording
+    info = mne.create_info(list(recording.channels), recording.rate_hz, "eeg")
+    values_v, start = np.empty((len(recording.channels), recording.samples)), 0
+    for values_uv in source.pieces():
+        values_v[:, start : start + len(values_uv)] = values_uv.T * 1e-6
+        start += len(values_uv)
+    return _in_full(_annotated(mne.io.RawArray(values_v, info, verbose="error"), source), source)
+
+
+def _annotated(raw: Any, source: Source) -> Any:
+    if artifact := source.montage.artifact_channel:  # a bipolar pair on the forearm
+        raw.set_channel_types({artifact: "emg"}, verbose="error")
+    raw.info["line_freq"] = source.acquisition.mains_hz
+    notes = source.annotations
+    seconds = np.divide([[n.start for n in notes], [n.length for n in notes]], raw.info["sfreq"])
+    return raw.set_annotations(mne.Annotations(*seconds, [n.text for n in notes]), verbose="error")
+
+
+def _in_full(raw: Any, source: Source) -> Any:
+    """With what BIDS keeps in files of its own, or would take for measured places."""
+    taken, filters = source.acquisition, _eeg_filters(source)
+    if filters:
+        with raw.info._unlock():  # MNE otherwise sets these only as it filters
+            raw.info["highpass"] = float(filters.highpass_hz or 0)
+            raw.info["lowpass"] = float(filters.lowpass_hz or source.recording.rate_hz / 2)
+    # FIF has no field for most of these, and no way to say that a filter is unknown.
+    raw.info["description"] = f"{source.origin}. {json.dumps(_sidecar(taken, filters))}"
+    if taken.cap:
+        montage = electrode_montage(taken.cap)
+        raw.set_montage(montage, match_case=False, on_missing="ignore", verbose="error")
+    facts = {(note.start, note.text): note.facts for note in source.annotations}
+    own = raw.annotations
+    starts = np.rint(own.onset * raw.info["sfreq"]).astype(int).tolist()
+    own.extras = [dict(facts.get(key) or {}) for key in zip(starts, own.description, strict=True)]
+    return raw
+
+
 def write_fif(source: Source, path: Path) -> None:
-    taken = source.acquisition
     with _as_raw(source, path.parent) as raw:
-        filters = _eeg_filters(source)
-        if filters:
-            with raw.info._unlock():  # MNE otherwise sets these only as it filters
-                raw.info["highpass"] = float(filters.highpass_hz or 0)
-                raw.info["lowpass"] = float(filters.lowpass_hz or source.recording.rate_hz / 2)
-        # FIF has no field for most of these, and no way to say that a filter is unknown.
-        raw.info["description"] = f"{source.origin}. {json.dumps(_sidecar(taken, filters))}"
+        _in_full(raw, source)
         # MNE's own buffers last a second, and so would take a read of the file for each.
         per_second = source.recording.rate_hz * len(source.recording.channels)
         raw.save(path, buffer_size_sec=max(1, _VALUES_IN_A_BUFFER // per_second), verbose="error")
@@ -40,7 +76,7 @@ def write_fif(source: Source, path: Path) -> None:
 def write_brainvision(source: Source, path: Path) -> None:
     """MNE joins a marker's type and description with a slash, which gives each text back."""
     with closing(_with_signal(source, path, not_eeg=source.montage.artifact_channel)) as writer:
-        for start, length, text in source.annotations:
+        for start, length, text, _ in source.annotations:
             kind, _, description = text.partition("/") if "/" in text else ("Comment", "", text)
             writer.mark(
                 "Bad Interval" if text.startswith("BAD_") else kind, description, start, length
@@ -92,13 +128,7 @@ def _as_raw(source: Source, folder: Path) -> Iterator[Any]:
     raw = mne.io.read_raw_brainvision(header, eog=(), misc=[], verbose="error")
     with raw.info._unlock():  # the header holds the sampling interval, whose inverse is inexact
         raw.info["sfreq"] = recording.rate_hz
-    if artifact := source.montage.artifact_channel:  # a bipolar pair on the forearm
-        raw.set_channel_types({artifact: "emg"}, verbose="error")
-    raw.info["line_freq"] = source.acquisition.mains_hz
-    notes = source.annotations
-    starts, lengths, texts = zip(*notes, strict=True) if notes else ((), (), ())
-    seconds = np.divide([starts, lengths], recording.rate_hz)
-    yield raw.set_annotations(mne.Annotations(*seconds, texts), verbose="error")
+    yield _annotated(raw, source)
     shutil.rmtree(scratch)
 
 

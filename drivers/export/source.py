@@ -8,7 +8,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from somatwin.core.arrays import Floats
+from somatwin.core.events import Stimulus
 from somatwin.core.signal.epochs import Montage
+from somatwin.core.task.settings import Choices
 from somatwin.drivers.recordings.markers import LOST_SAMPLES, PERSON, SIMULATED
 from somatwin.drivers.recordings.recording import Recording
 from somatwin.drivers.run_folder.reader import RunFolder, code_of
@@ -33,6 +35,8 @@ class Acquisition:
     reference: str | None = None
     ground: str | None = None
     mains_hz: float | None = None
+    cap: str | None = None
+    """MNE's montage, which has the electrodes' usual places."""
     filters: Mapping[str, Filters] = field(default_factory=dict)
     """By channel, for those where they are known."""
 
@@ -41,6 +45,26 @@ class Annotation(NamedTuple):
     start: int
     length: int
     text: str
+    facts: Mapping[str, str | int | float | None] | None = None
+    """Of an event that begins an epoch: a row of its metadata."""
+
+
+def stimulus_facts(
+    stimulus: Stimulus, choices: Choices, rejection: str | None
+) -> dict[str, str | int | float | None] | None:
+    """With ongoing signal, only a trial's first stretch begins an epoch."""
+    if not any(choices.covers) and stimulus.code:
+        return None
+    attended = choices.options[stimulus.target]
+    is_target = choices.is_attended(stimulus.code, stimulus.target) or not any(choices.covers)
+    return {
+        "stimulus": choices.stimuli[stimulus.code] if any(choices.covers) else attended,
+        "attended": attended,
+        "is_target": int(is_target),
+        "phase": str(stimulus.phase),
+        "block": stimulus.block,
+        "rejection": str(rejection or ""),
+    }
 
 
 class Source:
@@ -112,7 +136,8 @@ def _stimuli(run: RunFolder) -> Iterator[Annotation]:
             if position == 0:
                 yield Annotation(commanded, 0, f"phase/{phase}")
             if onset is not None and 0 <= onset <= last:
-                yield Annotation(onset, 0, code_of(outcome, run.choices))
+                facts = stimulus_facts(outcome.stimulus, run.choices, outcome.rejection)
+                yield Annotation(onset, 0, code_of(outcome, run.choices), facts)
             if outcome.rejection is not None:
                 start = commanded if onset is None else min(max(0, onset), last)
                 yield Annotation(start, 0, f"BAD_{outcome.rejection}")

@@ -34,6 +34,8 @@ class ModelOrigin:
     times_ms: tuple[float, ...]
     simulated_visit: int | None
     """The `subject.visit` of a simulated person; None for a real one."""
+    step: str | None = None
+    """The user's own preprocessing step."""
 
     @classmethod
     def of(cls, task: Task, simulated_visit: int | None = None) -> Self:
@@ -47,6 +49,7 @@ class ModelOrigin:
             (band.low, band.high),
             tuple(EpochMaker(task.processing, task.montage, rate_hz).times_ms.tolist()),
             simulated_visit,
+            task.processing.step and str(task.processing.step),
         )
 
 

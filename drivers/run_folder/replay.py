@@ -68,6 +68,8 @@ def _settle(run: RunFolder, task: Task) -> tuple[History, dict[int, list[Settlem
             settlements += ledger.feed(run.samples(entry.input))
         for one in (stimuli[number] for number in entry.stimulus_ids if number in stimuli):
             ledger.open(one.code, one.phase, one.block, one.target, one.commanded_ns)
+    if ledger.breakdown:
+        raise DecoderError(ledger.breakdown)
     settlements += [Settlement(outcome, None, _end_ns(run)) for outcome in ledger.abandon()]
     history, blocks = History(task.montage.eeg_channels, ledger.times_ms), defaultdict(list)
     for settlement in settlements:
@@ -132,7 +134,7 @@ class WhatIf(Session):
             elif isinstance(event, Trial):
                 stimuli = [settlement.outcome.stimulus for settlement in blocks[number]]
                 plan = BlockPlan(event.target, [stimulus.code for stimulus in stimuli])
-                block = Block(number, plan, self.model.begin_trial(tuple(decided)))
+                block = Block(number, plan, self.task.begin_trial(self.model, tuple(decided)))
                 for stimulus in stimuli:
                     block.take_code(stimulus.commanded_ns)
                 trial = next(filter(None, map(block.settle, blocks[number])), None)

@@ -21,6 +21,8 @@ from somatwin.drivers.run_folder.model_file import MODEL_FILE, save_model
 
 FORMAT_VERSION = 2
 ATTENDED_MARKER_OFFSET = 100
+DRIVEN_KEY = "served"
+"""In the manifest of a run whose stimuli no session of ours chose."""
 # As in writing, the data goes before the log that tells of it.
 _GROWING = ("signal.eeg", "signal.vmrk", "log.jsonl")
 _PACKAGES = ("somatwin", "numpy", "scipy", "scikit-learn", "numba", "simpy")

@@ -88,6 +88,8 @@ class EarlyStopping:
 
 @dataclass(frozen=True, kw_only=True)
 class WindowResult(AnalysisResult):
+    MAIN_TABLE = "people"
+
     files: tuple[str, ...]
     decoder: str
     evaluation: str

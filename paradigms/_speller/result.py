@@ -140,6 +140,8 @@ class Stopping(Score):
 class SpellingResult(AnalysisResult):
     """Every letter was spelt by a decoder that was trained without it."""
 
+    MAIN_TABLE = "by_repetitions"
+
     files: tuple[str, ...]
     decoder: str
     options: int

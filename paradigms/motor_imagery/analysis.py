@@ -71,3 +71,8 @@ def imagery_events(
     given = (classes or simulated_classes(recordings)).items()
     options = {str(code): plain(name) for code, name in given}
     return named_events(recordings, options, window_s or _DEFAULT_WINDOW_S, "T1=left,T2=right")
+
+
+def moabb_names(option: str) -> tuple[str, str]:
+    """MOABB's names for this paradigm, and for a trial of this option."""
+    return "imagery", f"{option}_hand"

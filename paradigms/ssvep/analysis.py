@@ -117,3 +117,8 @@ def _across_people(people: Sequence[Participant], decoders: Sequence[WelchSvm]) 
         HeldOut(length_s, choices[:, np.newaxis], np.ones_like(choices))
         for choices in leave_one_person_out(features, targets, decoders[0].kernel)
     ]
+
+
+def moabb_names(option: str) -> tuple[str, str]:
+    """MOABB's names for this paradigm, and for a trial of this option."""
+    return "ssvep", f"{frequency_hz(option):g}"

@@ -31,7 +31,7 @@ from somatwin.drivers.run_folder.reader import RunFolder, open_run
 from somatwin.drivers.run_folder.replay import recorded_calibration
 from somatwin.paradigms.tactile.settings import SITES, montage_for
 from somatwin.paradigms.tactile.subject.settings import TactileScenario
-from somatwin.runner.replay import recorded_setup, with_person
+from somatwin.runner.saved_run import recorded_setup, with_person
 
 _STUDY_NAME = re.compile(r"(\d\d)-(\d\d)-(\d{4})_(\d\d-\d\d-\d\d)_(.*)_P[DV]", re.IGNORECASE)
 

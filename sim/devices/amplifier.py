@@ -73,6 +73,13 @@ def _cascade(settings: AmplifierSettings, high_hz: float, order: int) -> Floats:
     return np.vstack([band, notch])
 
 
+def input_filters(settings: AmplifierSettings, montage: Montage) -> FilterBank:
+    eeg, artifact = eeg_cascade(settings), _cascade(settings, _ARTIFACT_HIGH_HZ, order=4)
+    return FilterBank(
+        [artifact if name == montage.artifact_channel else eeg for name in montage.channels]
+    )
+
+
 class FrontEnd:
     """Turns the voltage at the electrodes into samples."""
 
@@ -80,10 +87,7 @@ class FrontEnd:
         self._noise_uv = settings.noise_uv
         self._range_uv = settings.range_mv * 1000
         self._rng = random_stream(seed, "amplifier.noise")
-        eeg, artifact = eeg_cascade(settings), _cascade(settings, _ARTIFACT_HIGH_HZ, order=4)
-        self._filter = FilterBank(
-            [artifact if name == montage.artifact_channel else eeg for name in montage.channels]
-        )
+        self._filter = input_filters(settings, montage)
 
     def __call__(self, voltage_uv: Floats) -> Floats:
         """Both have shape (samples, channels); the result is float32, as from the device."""
@@ -119,6 +123,36 @@ class Amplifier:
         self._repeat_rng = random_stream(seed, "amplifier.repeats")
         self._schedules = self._schedule(seed)
         self._coming = next(self._schedules)
+        self._taken = self._blocks_begun = 0
+        self._holes: list[tuple[range, int | slice]] = []
+
+    def take(self, count: int) -> Floats:
+        """The next samples as they are taken, in place of `collect`. Lost ones are NaN."""
+        first, size = self._taken, self._settings.block_samples
+        self._taken += count
+        values_uv = self._front_end(self._read_electrodes(count))
+        begun = -(-self._taken // size)
+        while self._blocks_begun < begun:
+            self._note_holes(begun - self._blocks_begun, values_uv.shape[1])
+        for hole, columns in self._holes:
+            values_uv[max(0, hole.start - first) : hole.stop - first, columns] = np.nan
+        self._holes = [one for one in self._holes if one[0].stop > self._taken]
+        return values_uv
+
+    def _note_holes(self, most_blocks: int, channels: int) -> None:
+        """In the blocks that begin next, with the same draws as `collect` would make."""
+        size, first = self._settings.block_samples, self._blocks_begun
+        if not self._coming.lost:
+            unplugged = _Schedule([], [True] * most_blocks)
+            self._coming = next((one for one in self._schedules if one.lost), unplugged)
+        lost = self._coming.lost[:most_blocks]
+        del self._coming.lost[:most_blocks]
+        self._blocks_begun += len(lost)
+        kept = [block for block, is_lost in enumerate(lost, first) if not is_lost]
+        spoilt = [kept[n] for n in _picked(len(kept), self._settings.nan_block_rate, self._nan_rng)]
+        holes: list[tuple[int, int | slice]] = [(block, block % channels) for block in spoilt]
+        holes += [(block, slice(None)) for block, is_lost in enumerate(lost, first) if is_lost]
+        self._holes += [(range(n * size, (n + 1) * size), columns) for n, columns in holes]
 
     def collect(self, now_ns: int) -> Iterator[Samples]:
         """All that has arrived by now, joined wherever no block is missing or comes again."""

@@ -58,6 +58,10 @@ class Component(NamedTuple):
     attention_uv: float = 0.0
     """What a target adds."""
 
+    @property
+    def name(self) -> str:
+        return f"{'N' if self.sensory_uv + self.attention_uv < 0 else 'P'}{self.latency_ms:.0f}"
+
 
 class EvokedSubject(Subject, ABC):
     """Responses add up, so those to close stimuli overlap."""
@@ -74,6 +78,7 @@ class EvokedSubject(Subject, ABC):
         if (measured := subject.measured) and measured.responses:
             waves = Waves.measured(measured.responses, measured.channels, self.head, kinds=1)
         else:
+            self.wave_names = [component.name for component in typical]
             waves = Waves.gaussian(
                 np.array(latencies_ms),
                 np.array([c.width_ms for c in typical]),
@@ -104,7 +109,7 @@ class EvokedSubject(Subject, ABC):
         growth = target_growth(since_s, self.subject.attention)
         sizes_uv = self.responses.sizes_uv(0, attention, growth)
         first_index = math.ceil(onset_index)
-        self.evoked.place(first_index, self.responses.draw(sizes_uv, first_index - onset_index))
+        self.respond(self.responses, sizes_uv, first_index, first_index - onset_index)
         return attention
 
     def _recovery(self, since_target_s: float) -> float:

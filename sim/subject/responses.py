@@ -122,17 +122,28 @@ class Responses:
 
     def draw_alike(self, sizes_uv: Sequence[Floats], lag_samples: float = 0.0) -> list[Floats]:
         """What one and the same response would be at each of these sizes."""
-        size_draws, shift_draws = self._rng.standard_normal((2, len(self._jitters_ms)))
-        starts_ms = lag_samples * self._sample_ms - self._jitters_ms * shift_draws
-        factors = 1 + self._variation * size_draws
+        factors, starts_ms = self._draw_variation(lag_samples)
         return [self._render(factors * one, starts_ms) for one in sizes_uv]
 
+    def draw_activity(self, sizes_uv: Floats, lag_samples: float) -> Floats:
+        """As `draw`, but at the sources; shape (sources, samples)."""
+        factors, starts_ms = self._draw_variation(lag_samples)
+        return self._activity(factors * sizes_uv, starts_ms)
+
+    def _draw_variation(self, lag_samples: float) -> tuple[Floats, Floats]:
+        size_draws, shift_draws = self._rng.standard_normal((2, len(self._jitters_ms)))
+        starts_ms = lag_samples * self._sample_ms - self._jitters_ms * shift_draws
+        return 1 + self._variation * size_draws, starts_ms
+
     def _render(self, sizes_uv: Floats, starts_ms: Floats) -> Floats:
+        return self._activity(sizes_uv, starts_ms).T @ self.waves.gains
+
+    def _activity(self, sizes_uv: Floats, starts_ms: Floats) -> Floats:
         activity_uv = np.zeros((len(sizes_uv), self._samples))
         _resample(
             activity_uv, self.waves.courses, self._spans_ms, sizes_uv, starts_ms, self._sample_ms
         )
-        return activity_uv.T @ self.waves.gains
+        return activity_uv
 
 
 @njit(cache=True, nogil=True)

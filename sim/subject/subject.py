@@ -1,9 +1,10 @@
 """What every simulated person has: a head, a background, artifacts and wavering attention."""
 
 import math
+import re
 from collections.abc import Sequence
 from functools import partial
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from somatwin.sim.settings import (
 from somatwin.sim.subject import artifacts
 from somatwin.sim.subject.background import band_share, head_layers, measured_layers
 from somatwin.sim.subject.noise import Noise
+from somatwin.sim.subject.responses import Responses
 from somatwin.sim.subject.waveforms import Overlay
 from somatwin.sim.truth import Truth
 
@@ -70,6 +72,9 @@ class Subject:
 
     A paradigm's person places responses in `evoked`, or adds a source to `reacting`.
     """
+
+    OTHER_EVOKED: ClassVar[str] = "response"
+    """The name of all in `evoked` that `respond` has not put there."""
 
     def __init__(
         self,
@@ -118,14 +123,20 @@ class Subject:
             (artifacts.saturation, electrodes.saturations_per_minute, _LIFTED_ELECTRODE_UV),
         ]
         contacts = [self.stream(f"electrodes.{name}") for name in montage.channels]
-        self._ongoing: list[Source] = [
-            self.background,
-            artifacts.MainsAndOffsets(electrodes, truth.rate_hz, contacts),
-            *(
-                artifacts.Episodes(wave, rate, uv, self.head, truth, self.stream(wave.__name__))
-                for wave, rate, uv in episodes
-            ),
-        ]
+        self._ongoing: dict[str, Source] = {
+            "background": self.background,
+            "mains and offsets": artifacts.MainsAndOffsets(electrodes, truth.rate_hz, contacts),
+        }
+        for wave, rate, size_uv in episodes:
+            name = wave.__name__
+            self._ongoing[name] = artifacts.Episodes(
+                wave, rate, size_uv, self.head, truth, self.stream(name)
+            )
+        self.wave_names: Sequence[str] = ()
+        """For the waves of the responses, of which several may share a name."""
+        self.parts_uv: dict[str, Floats] | None = None
+        """Each source's share of the last read. It is kept if this is a dict from the start."""
+        self._parts: dict[str, Overlay] = {}
         self._next_index = 0
         self._unread_uv: Floats = np.empty((0, len(montage.channels)))
 
@@ -140,6 +151,15 @@ class Subject:
     def end_calibration(self, index: float) -> None:
         """Training begins at this sample."""
 
+    def respond(self, responses: Responses, sizes_uv: Floats, first_index: int, lag: float) -> None:
+        """Place one response, from the sample that comes `lag` samples after its stimulus."""
+        activity_uv, gains = responses.draw_activity(sizes_uv, lag), responses.waves.gains
+        self.evoked.place(first_index, activity_uv.T @ gains)
+        if self.parts_uv is not None:
+            names = self.wave_names or ["measured"] * len(gains)
+            for name, own_uv, gain in zip(names, activity_uv, gains, strict=True):
+                self._part(f"response/{name}").place(first_index, np.outer(own_uv, gain))
+
     def read(self, count: int) -> Floats:
         """The voltage for the next `count` samples, shape (samples, channels)."""
         parts_uv = [self._unread_uv[:count]]
@@ -151,16 +171,45 @@ class Subject:
             parts_uv.append(chunk_uv[: count - start])
             self._unread_uv = chunk_uv[count - start :]
         voltage_uv = np.concatenate(parts_uv) if len(parts_uv) > 1 else parts_uv[0]
-        for source in self.reacting:
-            source.add_to(voltage_uv, self._next_index)
+        if self.parts_uv is None:
+            for source in self.reacting:
+                source.add_to(voltage_uv, self._next_index)
+        else:
+            self.parts_uv = self._add_reacting_apart(voltage_uv)
         self._next_index += count
         return voltage_uv
 
     def _make_chunk(self, first_index: int) -> Floats:
         chunk_uv = np.zeros((self.background.hop, self._unread_uv.shape[1]))
-        for source in self._ongoing:
-            source.add_to(chunk_uv, first_index)
+        for name, source in self._ongoing.items():
+            if self.parts_uv is None:
+                source.add_to(chunk_uv, first_index)
+            else:
+                self._part(name).place(first_index, _added(source, chunk_uv, first_index))
         return chunk_uv
+
+    def _part(self, name: str) -> Overlay:
+        return self._parts.setdefault(name, Overlay())
+
+    def _add_reacting_apart(self, voltage_uv: Floats) -> dict[str, Floats]:
+        first_index, parts_uv = self._next_index, {}
+        for name in self.wave_names:
+            self._part(f"response/{name}")
+        for name, part in self._parts.items():
+            parts_uv[name] = _added(part, np.zeros_like(voltage_uv), first_index)
+        named_uv = sum(own for name, own in parts_uv.items() if name.startswith("response/"))
+        parts_uv[self.OTHER_EVOKED] = _added(self.evoked, voltage_uv, first_index) - named_uv
+        for source in self.reacting[1:]:
+            name = re.sub(r"(?<=.)([A-Z])", r" \1", type(source).__name__).lower()
+            parts_uv[name] = parts_uv.get(name, 0) + _added(source, voltage_uv, first_index)
+        return parts_uv
+
+
+def _added(source: Source, signal_uv: Floats, first_index: int) -> Floats:
+    """What `source` adds. Taken as a difference, so that the sum keeps its last bit."""
+    before_uv = signal_uv.copy()
+    source.add_to(signal_uv, first_index)
+    return signal_uv - before_uv
 
 
 def _own_traits(

@@ -110,4 +110,6 @@ def test_a_column_of_labels_or_counts_is_not_decoded(tmp_path):
     np.savetxt(tmp_path / "a.csv", columns, "%.5g", ",", header=header, comments="")
     result = somatwin.analyze(tmp_path / "a.csv", rate_hz=100)
     assert result.channels == ("C3", "Cz", "C4")
-    assert any("IsTarget, Sample Index" in warning for warning in result.warnings)
+    roles = somatwin.inspect(tmp_path / "a.csv", rate_hz=100).roles
+    assert (roles["IsTarget"], roles["Sample Index"]) == ("marker", "counter")
+    assert any("IsTarget" in warning for warning in result.warnings)

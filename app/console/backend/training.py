@@ -21,7 +21,7 @@ from somatwin.core.task.task import Model
 from somatwin.drivers.atomic import claim_folder, write_atomically, writing_to
 from somatwin.drivers.run_folder.model_file import MODEL_FILE, save_model
 from somatwin.drivers.run_folder.reader import open_run
-from somatwin.runner.replay import pooled_calibration
+from somatwin.runner.saved_run import pooled_calibration
 from somatwin.view.forms import Changes
 
 # Roughly, of the time that it all takes.

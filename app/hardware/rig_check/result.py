@@ -22,6 +22,8 @@ _SHOWN_MS = 150
 
 @dataclass(frozen=True, kw_only=True)
 class RigCheckResult(Result):
+    MAIN_TABLE = "checks"
+
     rig: str
     simulated: bool
     passed: bool

@@ -14,7 +14,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from somatwin.config.custom_decoders import Estimator, with_decoder
+from somatwin.config.custom_decoders import Estimator, Part, with_decoder
 from somatwin.config.document import Document, Source
 from somatwin.config.loading import list_scenarios, load_scenario
 from somatwin.config.paradigm import make_task
@@ -65,6 +65,8 @@ class StressFailure:
 
 @dataclass(frozen=True, kw_only=True)
 class StressResult(Result):
+    MAIN_TABLE = "checks"
+
     passed: bool
     simulated: bool = True
     runs: int
@@ -111,6 +113,8 @@ def stress(
     seed: int = 0,
     overrides: Mapping[str, Any] | None = None,
     decoder: str | Estimator | None = None,
+    step: Part | None = None,
+    stopping: Part | None = None,
     reproduce: bool = False,
     jobs: int | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -126,7 +130,7 @@ def stress(
     check_jobs(jobs)
     if not 1 <= runs <= MAX_RUNS:
         raise InputError(f"--runs is {runs}, but must be 1 to {MAX_RUNS}.")
-    overrides = with_decoder(overrides, decoder)
+    overrides = with_decoder(overrides, decoder, step, stopping)
     if scenario is None and reproduce:
         raise InputError("--reproduce needs the scenario that a failure printed, as a file.")
     if scenario is None and overrides:

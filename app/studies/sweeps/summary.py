@@ -48,6 +48,8 @@ class SweepCell:
 
 @dataclass(frozen=True, kw_only=True)
 class SweepResult(Result):
+    MAIN_TABLE = "cells"
+
     scenario: str
     seed: int
     """The first person's. The others follow, one by one."""

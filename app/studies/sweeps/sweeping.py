@@ -13,7 +13,13 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from somatwin.config.custom_decoders import KIND_KEY, Estimator, as_distinct_kinds, with_decoder
+from somatwin.config.custom_decoders import (
+    OWN_CODE_KEYS,
+    Estimator,
+    Part,
+    as_distinct_kinds,
+    with_decoder,
+)
 from somatwin.config.document import Source
 from somatwin.config.legacy import DEFAULT_SCENARIO
 from somatwin.config.loading import scenario_name
@@ -87,6 +93,8 @@ def sweep(
     vary: Mapping[str, Sequence[Any]] | None = None,
     overrides: Mapping[str, Any] | None = None,
     decoder: str | Estimator | None = None,
+    step: Part | None = None,
+    stopping: Part | None = None,
     seed: int = 0,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -97,12 +105,14 @@ def sweep(
 
     The work goes to `jobs` processes, one for each core unless given, or to the Dask `scheduler`.
     With `out`, each run is saved as it ends, and the same call resumes an interrupted sweep.
-    `decoder` is as for `run`, and so may be each value of `decoder.kind` in `vary`.
+    `decoder`, `step` and `stopping` are as for `run`, and so may be the values of their keys
+    in `vary`.
     A cell that fails is reported in the result, and does not raise.
     """
-    overrides, vary = with_decoder(overrides, decoder), dict(vary or {})
-    if isinstance(vary.get(KIND_KEY), list | tuple):
-        vary[KIND_KEY] = list(as_distinct_kinds(vary[KIND_KEY]))
+    overrides, vary = with_decoder(overrides, decoder, step, stopping), dict(vary or {})
+    for key in OWN_CODE_KEYS:
+        if isinstance(vary.get(key), list | tuple):
+            vary[key] = list(as_distinct_kinds(key, vary[key]))
     grid = make_grid(scenario, vary, overrides)
     _check_subjects(subjects, len(grid))
     check_seed(seed)
@@ -153,7 +163,7 @@ def _check_same_decoders(
     """A custom decoder's name says nothing of its code, so one run of its cell is done again."""
     for position, cell in enumerate(grid):
         scenario = cell.scenario
-        if not (scenario and scenario.decoder.custom):
+        if not scenario or not (own_code := scenario.own_code):
             continue
         if not (own := [run for run in finished if run.cell == position]):
             continue
@@ -162,7 +172,7 @@ def _check_same_decoders(
         [again] = run_all([partial(run_person, position, scenario, worst.seed)], jobs=1)
         if again != worst:
             raise InputError(
-                f"{out}: {scenario.decoder.kind} now decides otherwise than in the runs saved "
+                f"{out}: {own_code[0]} now decides otherwise than in the runs saved "
                 "there, and results are never mixed. Give --out a new folder."
             )
 

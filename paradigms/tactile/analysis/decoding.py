@@ -13,8 +13,8 @@ from somatwin.core.decoding.cross_validation import held_out_trials
 from somatwin.core.decoding.metrics import group_accuracy_interval, score
 from somatwin.core.errors import InputError
 from somatwin.core.progress import Progress, part_of, unreported
+from somatwin.core.settings import CustomKind
 from somatwin.core.signal.epochs import Epochs
-from somatwin.core.task.settings import CustomKind
 from somatwin.core.task.task import Decision
 from somatwin.paradigms.tactile.decoders.averaging import AveragingModel
 from somatwin.paradigms.tactile.settings import ClassifierName, DecoderKind, DecoderSettings

@@ -62,6 +62,8 @@ class TactileTables:
 class TactileResult(AnalysisResult):
     """The headline figures are means over people, for `classifier` and `n_average`."""
 
+    MAIN_TABLE = "decoding"
+
     people: tuple[str, ...]
     paradigm: str = "tactile"
     decoder: str

@@ -31,6 +31,8 @@ _OWN_PLACE_CM, _OWN_SCATTER_CM, _OWN_DEPTH_CM = (-5.0, -3.0), 2.0, 4.0
 _OWN_OTHER_SIDE, _OWN_SIZE_SD = 0.7, 0.25
 _SITE_CORRELATION = 0.7
 
+WAVE_NAMES = (*WIDTHS_MS, *["personal"] * _OWN_WAVES, *["early"] * len(_EARLY_MS))
+
 
 class Cohort(NamedTuple):
     """The typical healthy person, stimulated on the right arm. Arrays follow `WIDTHS_MS`."""

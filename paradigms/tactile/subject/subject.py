@@ -13,13 +13,20 @@ from somatwin.paradigms.tactile.subject.settings import (
     STUDY_PULSE,
     TactileScenario,
 )
-from somatwin.paradigms.tactile.subject.sources import Cohort, draw_sources, fitted_cohort
+from somatwin.paradigms.tactile.subject.sources import (
+    WAVE_NAMES,
+    Cohort,
+    draw_sources,
+    fitted_cohort,
+)
 from somatwin.sim.subject import artifacts
 from somatwin.sim.subject.responses import Responses, Waves, target_growth
 from somatwin.sim.subject.subject import Subject
 
 
 class TactileSubject(Subject):
+    OTHER_EVOKED = "stimulus artifact"
+
     def __init__(
         self, scenario: TactileScenario, montage: Montage, seed: int, cohort: Cohort | None = None
     ) -> None:
@@ -33,7 +40,7 @@ class TactileSubject(Subject):
         if (measured := subject.measured) and measured.responses:
             waves = Waves.measured(measured.responses, measured.channels, self.head, len(SITES))
         else:
-            waves = sources.waves(self.head)
+            waves, self.wave_names = sources.waves(self.head), WAVE_NAMES
             draw = random_stream(seed, "person.threshold").standard_normal()
             self.threshold_ma *= math.exp(subject.differences.threshold * draw)
         rate_hz, recorded = self.truth.rate_hz, read_background(scenario)
@@ -66,7 +73,7 @@ class TactileSubject(Subject):
         first_index = math.floor(onset_index) + 1
         lag, sizes_uv = first_index - onset_index, self.sizes_uv(pulse, attention, *since_s)
         self.evoked.place(first_index, self._stimulus_artifact(pulse, lag))
-        self.evoked.place(first_index, self.responses.draw(sizes_uv, lag))
+        self.respond(self.responses, sizes_uv, first_index, lag)
         return attention
 
     def sizes_uv(

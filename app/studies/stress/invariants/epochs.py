@@ -11,6 +11,7 @@ from scipy import signal
 from somatwin.core.arrays import Floats, Ints
 from somatwin.core.events import Outcome, Rejection, Stimulus
 from somatwin.core.session.messages import Command, Input, Record, Samples, Stop
+from somatwin.core.signal.own_step import OwnStep
 from somatwin.core.signal.settings import Band, RejectionSettings
 from somatwin.core.task.task import Task
 from somatwin.core.units import NS_PER_MS, NS_PER_S, ns_from_s, samples_from_ms
@@ -108,7 +109,7 @@ class NoArtifact(OnOutcome):
 
     def check(self, stimulus: Stimulus, onset_index: int, rejection: Rejection | None) -> None:
         reject, epoch = self.processing.reject, self.processing.epoch_ms
-        if reject is None:
+        if reject is None or self.processing.step:  # a step may have taken the artifact out
             return
         # An amplifier that starts out of range takes that for the electrode's offset.
         start = max(1, onset_index + self.samples(max(reject.after_ms, epoch.start)))
@@ -235,14 +236,18 @@ class RightSize(OnOutcome):
             blink = [montage.channels.index(montage.blink_channel)]
             self._groups.append(_FilteredChannels(blink, bands, rate_hz))
         self._next_index = 0
+        self._step = OwnStep.of(self.processing, montage, rate_hz)
 
     def see(self, item: Input | Command) -> None:
         if isinstance(item, Samples) and self.processing.reject:
             indexes = item.first_index + np.arange(len(item.values_uv))
             usable = (indexes >= self._next_index) & np.isfinite(item.values_uv).all(axis=1)
             self._next_index = max(self._next_index, item.first_index + len(indexes))
-            for group in self._groups if usable.any() else ():
-                group.add(indexes[usable], item.values_uv[usable])
+            values_uv = item.values_uv[usable]
+            stepped_uv = self._step(values_uv) if self._step and usable.any() else values_uv
+            if stepped_uv is not None and usable.any():
+                for group in self._groups:
+                    group.add(indexes[usable], stepped_uv)
         super().see(item)
 
     def check(self, stimulus: Stimulus, onset_index: int, rejection: Rejection | None) -> None:

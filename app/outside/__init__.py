@@ -1,0 +1,1 @@
+"""The simulated person for other people's software: stepped from Python, or served on LSL."""
