@@ -71,7 +71,7 @@ class SimulatedDataset(BaseDataset):
         codes = map(int, names) if all(map(str.isdecimal, names)) else range(1, len(names) + 1)
         events = dict(zip(names, codes, strict=True))
         # MOABB keeps results under the code, and would give another scenario's for this one's.
-        facts = f"{version('somatwin')} {seed} {minutes} {settings.to_yaml()}"
+        facts = f"{version('somatwin')} {seed} {sessions} {minutes} {settings.to_yaml()}"
         super().__init__(
             subjects=list(range(1, subjects + 1)),
             sessions_per_subject=sessions,

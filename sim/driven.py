@@ -18,6 +18,8 @@ from somatwin.sim.settings import WorldSettings
 from somatwin.sim.subject.subject import Subject
 
 _MAX_LISTED = 60
+# A stimulus that follows a turn of attention at once then begins the same response, not a second.
+_TURNING_NS = ns_from_ms(20)
 
 
 class StimulusFate(StrEnum):
@@ -69,6 +71,7 @@ class DrivenWorld:
         self._stretch: tuple[int, int] | None = None
         """When the next one is due, and its number in the trial."""
         self._trial: TrueStimulus | None = None
+        self._is_in_trial = False
 
     @property
     def stimuli(self) -> tuple[str, ...]:
@@ -79,7 +82,8 @@ class DrivenWorld:
         options = self.task.choices.options
         target = None if option is None else _position(option, options, "option")
         if self.is_ongoing and target != self.subject.target and self._trial is None:
-            self._stretch = None if target is None else (self.now_ns, 0)
+            self._stretch = None if target is None else (self.now_ns + _TURNING_NS, 0)
+            self._is_in_trial = False
         self.subject.target = target
 
     def stimulate(self, name: str) -> TrueStimulus:
@@ -92,6 +96,7 @@ class DrivenWorld:
             if self._trial is not None:  # asked for at the same moment, so it is the same trial
                 return self._trial
             self._stretch, self._trial = (self.now_ns, 0), record
+            self._is_in_trial = True
         else:
             self._send(self._code_of(name), record)
         record.id = next(self._ids)
@@ -128,7 +133,9 @@ class DrivenWorld:
     def _send_stretch(self, due_ns: int, number: int) -> None:
         self.now_ns, record, self._trial = due_ns, self._trial, None
         stretches = len(self.task.choices.stimuli)
-        self._send(min(number, stretches - 1), record, is_news=number < stretches)
+        self._send(
+            min(number, stretches - 1), record, is_news=self._is_in_trial and number < stretches
+        )
         next_ns = due_ns + ns_from_ms(self.task.study.protocol.interval_ms)
         self._stretch = None if self.subject.target is None else (next_ns, number + 1)
 

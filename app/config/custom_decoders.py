@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from copy import deepcopy
 from functools import partial
+from inspect import isfunction
 from typing import Any, Protocol
 
 from somatwin.core.errors import InputError
@@ -63,10 +64,14 @@ def bound(key: str, value: Any) -> Any:
 
 
 def _described(part: Any) -> str:
-    """What tells two settings of one class or function apart, also in another process."""
-    code = getattr(part, "__code__", None)
-    cells = [cell.cell_contents for cell in getattr(part, "__closure__", None) or ()]
-    facts = [part, getattr(part, "__dict__", None), code and (code.co_code, code.co_consts), cells]
+    """What tells two steps or rules apart, also in another process: their settings and code."""
+    kind = part if isinstance(part, type) else type(part)
+    methods = [one for base in kind.__mro__ for one in vars(base).values()]
+    facts = [] if isinstance(part, type) else [part, getattr(part, "__dict__", None)]
+    for function in filter(isfunction, [part, getattr(part, "func", None), *methods]):
+        code, cells = function.__code__, [one.cell_contents for one in function.__closure__ or ()]
+        facts += [code.co_code, code.co_consts, code.co_names, cells]
+        facts += [function.__defaults__, function.__kwdefaults__]
     return re.sub(r" at 0x\w+(, file [^>]*)?|\s", "", repr(facts))
 
 

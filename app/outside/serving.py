@@ -137,6 +137,8 @@ def serve_here(
             plan.name, _channels(scenario), result.rate_hz, texts, _facts(scenario, plan)
         )
         stack.enter_context(closing(outlets))
+        if not (plan.network or outlets.can_be_asked):
+            raise RunError("LSL's 32 ports on this computer are taken. End another twin or stream")
         writer = plan.out and stack.enter_context(closing(run_writer(plan.out, world, plan)))
         player = stack.enter_context(closing(Player(world, warn, writer or None)))
         inlets = stack.enter_context(closing(CommandInlets(f"{plan.name}-commands")))

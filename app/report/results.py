@@ -3,11 +3,11 @@
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, is_dataclass, replace
 from enum import StrEnum
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, get_args, get_origin, get_type_hints
 
 from somatwin.core.errors import InputError
 from somatwin.drivers.atomic import write_atomically, writing_to
@@ -41,7 +41,8 @@ class Result:
         """Its tables by name, the main one first. A result without any is one row."""
         values = asdict(self)
         fields = {**values.pop("tables", {}), **values}
-        tables = {name: list(rows) for name, rows in fields.items() if _is_table(rows)}
+        typed = _row_types(type(self))
+        tables = {n: list(rows) for n, rows in fields.items() if n in typed or _is_table(rows)}
         figures = {name: value for name, value in values.items() if name not in tables}
         if self.MAIN_TABLE is None:
             return {_FIGURES: [figures], **tables}
@@ -55,10 +56,9 @@ class Result:
         tables = self.table_rows()
         if (name := table or next(iter(tables))) not in tables:
             raise InputError(f"there is no table {name!r}. There are {', '.join(tables)}.")
-        frame: pandas.DataFrame = library_of_extra("tables", "pandas", "A data frame").DataFrame(
-            list(map(_flat, tables[name]))
-        )
-        return frame
+        row_type, rows = _row_types(type(self)).get(name), list(map(_flat, tables[name]))
+        columns = list(row_type.__dataclass_fields__) if row_type and not rows else None
+        return library_of_extra("tables", "pandas", "A data frame").DataFrame(rows, columns=columns)
 
     def _repr_html_(self) -> str:
         """For notebooks."""
@@ -80,6 +80,14 @@ class Result:
         header = list(dict.fromkeys(key for row in rows for key in row))[:_COLUMNS_SHOWN]
         main = TextTable(header, [[_shown(row.get(key)) for key in header] for row in rows])
         return Summary(type(self).__name__, lines, [(self.MAIN_TABLE or "", main)] if rows else [])
+
+
+def _row_types(kind: type) -> dict[str, Any]:
+    """Of the fields that are tables, which an empty one does not show by its values."""
+    hints = get_type_hints(kind)
+    items = {n: get_args(one)[0] for n, one in hints.items() if get_origin(one) in (list, tuple)}
+    within = _row_types(hints["tables"]) if is_dataclass(hints.get("tables")) else {}
+    return within | {name: item for name, item in items.items() if is_dataclass(item)}
 
 
 def _is_table(value: Any) -> bool:

@@ -64,10 +64,12 @@ class HasSignal:
         rejected
             Keep those that the session rejected. Any that lack samples are always left out.
         options
-            Further arguments for `mne.Epochs`.
+            Further arguments for `mne.Epochs`. Select events afterwards, as in `epochs["target"]`.
         """
         import mne
 
+        if taken := options.keys() & {"events", "event_id", "metadata"}:
+            raise InputError(f'to_epochs sets {min(taken)} itself. Select as in epochs["target"].')
         pandas = library_of_extra("tables", "pandas", "The metadata of epochs")
         raw, (start_s, end_s) = self._loaded()
         rate_hz, notes = raw.info["sfreq"], raw.annotations

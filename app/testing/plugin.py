@@ -27,29 +27,36 @@ def pytest_configure(config: pytest.Config) -> None:
     )
 
 
-def _marked(request: pytest.FixtureRequest) -> dict[str, Any]:
+def _marked(request: pytest.FixtureRequest, kind: type, other: type) -> dict[str, Any]:
+    """The marker's arguments, without those that only the `other` fixture takes."""
+    from inspect import signature
+
     from somatwin.config.legacy import DEFAULT_SHORT
 
     marker = request.node.get_closest_marker("twin") or pytest.mark.twin.mark
     positional = zip(("scenario", "seed", "overrides"), marker.args, strict=False)
-    return {"scenario": DEFAULT_SHORT, **dict(positional), **marker.kwargs}
+    foreign = signature(other).parameters.keys() - signature(kind).parameters.keys()
+    named = {name: value for name, value in marker.kwargs.items() if name not in foreign}
+    return {"scenario": DEFAULT_SHORT, **dict(positional), **named}
 
 
 @pytest.fixture
 def twin(request: pytest.FixtureRequest) -> "Twin":
     """A new `somatwin.Twin`. `@pytest.mark.twin(scenario, seed=...)` gives its arguments."""
-    from somatwin.outside.twin import Twin
+    from somatwin import Twin
+    from somatwin.outside.serving import ServedTwin
 
-    return Twin(**_marked(request))
+    return Twin(**_marked(request, Twin, ServedTwin))
 
 
 @pytest.fixture
 def served_twin(request: pytest.FixtureRequest) -> Iterator["ServedTwin"]:
     """The same on LSL, in real time and under a name of its own, for the length of the test."""
+    from somatwin import Twin
     from somatwin.drivers.devices.lsl.library import LOOPBACK_SESSION, confine_to_loopback
     from somatwin.outside.serving import ServedTwin
 
-    arguments = _marked(request)
+    arguments = _marked(request, ServedTwin, Twin)
     if confine_to_loopback.cache_info().currsize:  # this process then sees no other session
         arguments.setdefault("session_id", LOOPBACK_SESSION)
     with ServedTwin(**arguments) as served:

@@ -18,7 +18,8 @@ from somatwin.core.signal.settings import Processing
 
 _TEST_S = 12
 _TEST_UV, _BLINK_UV = 10, 500
-_TOLERANCE_UV = 1e-3
+# Of the output's own spread, whatever its unit. Single precision stays well below it.
+_TOLERANCE = 1e-5
 
 
 def _started(step: Any, channels: Sequence[str], rate_hz: float) -> Any:
@@ -83,7 +84,7 @@ def step_problem(make: Callable[[], Any], channels: Sequence[str], rate_hz: floa
         return np.hstack([_applied(step, input_uv[:, start:stop]) for start, stop in edges])
 
     def differs(one_uv: Floats, other_uv: Floats) -> bool:
-        return not np.allclose(one_uv, other_uv, rtol=1e-6, atol=_TOLERANCE_UV)
+        return not np.allclose(one_uv, other_uv, rtol=1e-6, atol=_TOLERANCE * other_uv.std())
 
     try:
         whole_uv = output(signal_uv)

@@ -1,5 +1,6 @@
 """What BIDS, EDF+ and FIF all hold: a signal, its annotations and its amplifier."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -8,14 +9,17 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from somatwin.core.arrays import Floats
-from somatwin.core.events import Stimulus
+from somatwin.core.events import Outcome, Phase, Stimulus
 from somatwin.core.signal.epochs import Montage
 from somatwin.core.task.settings import Choices
 from somatwin.drivers.recordings.markers import LOST_SAMPLES, PERSON, SIMULATED
 from somatwin.drivers.recordings.recording import Recording
 from somatwin.drivers.run_folder.reader import RunFolder, code_of
+from somatwin.drivers.run_folder.writer import DRIVEN_KEY
 
 _VALUES_IN_A_PIECE = 1_000_000
+
+Facts = Mapping[str, str | int]
 
 
 class Filters(NamedTuple):
@@ -45,13 +49,11 @@ class Annotation(NamedTuple):
     start: int
     length: int
     text: str
-    facts: Mapping[str, str | int | float | None] | None = None
+    facts: Facts | None = None
     """Of an event that begins an epoch: a row of its metadata."""
 
 
-def stimulus_facts(
-    stimulus: Stimulus, choices: Choices, rejection: str | None
-) -> dict[str, str | int | float | None] | None:
+def stimulus_facts(stimulus: Stimulus, choices: Choices, rejection: str | None) -> Facts | None:
     """With ongoing signal, only a trial's first stretch begins an epoch."""
     if not any(choices.covers) and stimulus.code:
         return None
@@ -129,6 +131,7 @@ def _labels(recording: Recording) -> Iterator[Annotation]:
 
 def _stimuli(run: RunFolder) -> Iterator[Annotation]:
     last = run.recording.samples - 1
+    lengths = Counter(outcome.stimulus.block for outcome in run.outcomes)
     for phase, group in groupby(run.outcomes, key=lambda outcome: outcome.stimulus.phase):
         for position, outcome in enumerate(group):
             commanded = min(max(0, round(outcome.stimulus.commanded_index)), last)
@@ -136,8 +139,17 @@ def _stimuli(run: RunFolder) -> Iterator[Annotation]:
             if position == 0:
                 yield Annotation(commanded, 0, f"phase/{phase}")
             if onset is not None and 0 <= onset <= last:
-                facts = stimulus_facts(outcome.stimulus, run.choices, outcome.rejection)
+                facts = _facts_in_run(run, outcome, lengths[outcome.stimulus.block])
                 yield Annotation(onset, 0, code_of(outcome, run.choices), facts)
             if outcome.rejection is not None:
                 start = commanded if onset is None else min(max(0, onset), last)
                 yield Annotation(start, 0, f"BAD_{outcome.rejection}")
+
+
+def _facts_in_run(run: RunFolder, outcome: Outcome, in_block: int) -> Facts | None:
+    stimulus, choices = outcome.stimulus, run.choices
+    is_cut = not any(choices.covers) and in_block < len(choices.stimuli)
+    facts = stimulus_facts(stimulus, choices, "cut_short" if is_cut else outcome.rejection)
+    # A served twin logs as practice what came while nothing was attended.
+    is_unattended = run.manifest.get(DRIVEN_KEY) and stimulus.phase is Phase.PRACTICE
+    return {**facts, "attended": ""} if facts and is_unattended else facts

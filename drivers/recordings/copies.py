@@ -7,6 +7,7 @@ name, scale or rounding. Sorting the descriptions then brings those that are ali
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from scipy.ndimage import maximum_filter1d
 
 from somatwin.core.arrays import Bools, Floats, Ints
 from somatwin.drivers.recordings.recording import Recording
+from somatwin.drivers.recordings.screening import screen
 
 # Means over this long hold no mains hum, which two different recordings could share.
 _MEAN_S = 0.1
@@ -50,13 +52,15 @@ def find_copy(recordings: Sequence[Recording]) -> tuple[Place, Place] | None:
         return None
     files = np.concatenate([np.full(len(part[1]), part[0]) for part in parts])
     times_s, channels, signs = (np.concatenate([part[n] for part in parts]) for n in (1, 2, 3))
+    # A channel of markers repeats with the order of the stimuli.
+    no_eeg = cache(lambda file: screen(recordings[file], _compared(recordings[file])).not_eeg)
     generated: dict[tuple[int, int, float], bool] = {}
     matches: dict[tuple[int, int, int], list[tuple[float, float, int]]] = defaultdict(list)
     for one, other, errors in _alike(files, times_s, signs):
         first, second, time_s = recordings[files[one]], recordings[files[other]], times_s[one]
         if (place := (files[one], channels[one], time_s // _JUDGED_FOR_S)) not in generated:
             generated[place] = _is_generated(first, channels[one], time_s)
-        if generated[place]:
+        if generated[place] or _compared(first)[channels[one]] in no_eeg(files[one]):
             continue
         found = matches[files[one], files[other], round((times_s[other] - time_s) / _SAME_LAG_S)]
         for earlier_s, again_s, its_errors in found:

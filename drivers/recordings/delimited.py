@@ -257,7 +257,7 @@ def _event_column(body: Body, names: Sequence[str], notes: list[str]) -> int | N
     return likely[0] if len(likely) == 1 else None
 
 
-def _codes(cell: str, decimal_mark: str) -> list[str]:
+def _codes(cell: str, decimal_mark: str, idle: float | None = 0) -> list[str]:
     """The events in one cell, as in `2`, `33285:32779`, `[1, 2]` or `cue;left`."""
     parts = [cell]
     if parse_number(cell) is None or ("," in cell and decimal_mark == "."):
@@ -268,7 +268,7 @@ def _codes(cell: str, decimal_mark: str) -> list[str]:
     return [
         part.strip() if number is None else canonical_code(number)
         for part, number in zip(parts, numbers, strict=True)
-        if number is None or not (number == 0 or math.isnan(number))
+        if number is None or not (number == idle or math.isnan(number))
     ]
 
 
@@ -277,6 +277,8 @@ def _markers(body: Body, column: int | None, timing: _Timing) -> Iterator[Marker
     codes = [_codes(cell, body.head.decimal_mark) for cell in body.labels]
     if column is not None:
         labels = body.column(column).astype(int)
+        if 2 * np.count_nonzero(labels) < len(labels):  # where no event is an empty cell, 0 is one
+            codes = [_codes(cell, body.head.decimal_mark, idle=None) for cell in body.labels]
         # OpenViBE writes each event once, where others hold a level.
         is_held = body.head.program != "OpenViBE"
         for row in np.flatnonzero(np.diff(labels, prepend=0) if is_held else labels).tolist():

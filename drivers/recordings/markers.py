@@ -1,8 +1,10 @@
 """The names of channels and the codes of events, matched however a file spells them."""
 
 import re
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from math import inf
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +15,7 @@ from somatwin.core.errors import InputError
 
 _MAX_LENGTH = 120
 _MAX_LISTED = 20
+_ECHO_S = 0.04
 _DECORATION = re.compile(r"^(eeg|raw)[ _.-]+(?=.)|(?<=.)[ .]*-ref$")
 TRIGGER_NAME = re.compile(
     r"(marker|trigger|trig|event|stim|sti|stimulus|label)s?[ _]?\d*", re.IGNORECASE
@@ -130,6 +133,30 @@ def markers_from_trigger(trigger: Floats | Ints) -> tuple[Marker, ...]:
     starts = np.flatnonzero(changed & (levels != 0))
     codes = {level: canonical_code(level) for level in set(levels[starts].tolist())}
     return tuple(map(Marker, starts.tolist(), map(codes.__getitem__, levels[starts].tolist())))
+
+
+def without_echoes(
+    markers: Sequence[Marker], triggers: Iterable[Marker], rate_hz: float, notes: list[str]
+) -> list[Marker]:
+    """Both together. Some programs store each event twice, and not always on the same sample."""
+    samples: dict[str, list[int]] = {}
+    for sample, code in sorted(markers):
+        samples.setdefault(code, []).append(sample)
+    merged, offsets = list(markers), []
+    for trigger in triggers:
+        own = samples.get(trigger.code, [])
+        at = bisect_left(own, trigger.sample)
+        offset = min((abs(n - trigger.sample) for n in own[max(0, at - 1) : at + 1]), default=inf)
+        if offset <= _ECHO_S * rate_hz:
+            offsets.append(offset)
+        else:
+            merged.append(trigger)
+    if any(offsets):
+        notes.append(
+            f"{len(offsets)} events stand also in a trigger channel, up to {max(offsets)} samples "
+            "away, and count once (--events can name that channel)"
+        )
+    return merged
 
 
 def event_name(code: str) -> str | None:

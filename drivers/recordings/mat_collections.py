@@ -11,8 +11,10 @@ import numpy as np
 from somatwin.core.arrays import Floats
 from somatwin.core.errors import InputError
 from somatwin.drivers.recordings.markers import (
+    TRIGGER_NAME,
     Marker,
     canonical_code,
+    channel_key,
     markers_from_trigger,
     numbered_channels,
     plain,
@@ -139,6 +141,7 @@ def _joined(runs: Sequence[_Run], file: Variables, options: ReadOptions, kind: s
     path, first, count = file.path, runs[0], runs[0].values.shape[1]
     if any((run.values.shape[1], run.rate_hz) != (count, first.rate_hz) for run in runs):
         raise InputError(f"{path}: its runs differ in their channels or their rate.")
+    runs = [_with_trigger_channels(run, options.events) for run in runs]
     sources = list(dict.fromkeys(name for run in runs for name in run.events))
     source = sources[0] if sources else ""
     if options.events is not None:
@@ -167,6 +170,15 @@ def _joined(runs: Sequence[_Run], file: Variables, options: ReadOptions, kind: s
         code_names=classes if source in sources[:1] else {},
         warnings=notes_on(path, notes),
     )
+
+
+def _with_trigger_channels(run: _Run, wanted: str | None) -> _Run:
+    channels = {
+        name: markers_from_trigger(run.values[:, column])
+        for column, name in enumerate(run.names[: run.values.shape[1]])
+        if TRIGGER_NAME.fullmatch(name) or channel_key(name) == channel_key(wanted or "")
+    }
+    return replace(run, events={**run.events, **channels})
 
 
 def _new_runs(starts: Iterable[int]) -> tuple[Break, ...]:
@@ -216,10 +228,6 @@ def _at(variables: Variables, positions: Floats, codes: Floats) -> list[Marker]:
     ]
 
 
-def _numbered(classes: Sequence[str]) -> dict[str, str]:
-    return {str(number): plain(name) for number, name in enumerate(classes, start=1)}
-
-
 def _bnci_run(run: Variables) -> _Run:
     """`y` has a label for each sample, as from Santa Lucia, or for each of `trial`."""
     values, events = _signal(run, "X"), {}
@@ -229,7 +237,9 @@ def _bnci_run(run: Variables) -> _Run:
         elif len(labels):
             events[name] = _at(run, _vector(run, "trial"), labels)
     names, classes = (texts(run.values.get(key, [])) for key in ("channels", "classes"))
-    return _Run(values, events, _scalar(run, "fs"), names, _numbered(classes))
+    first = 0 if any(code == "0" for _, code in events.get("y", ())) else 1
+    meanings = {str(number): plain(name) for number, name in enumerate(classes, first)}
+    return _Run(values, events, _scalar(run, "fs"), names, meanings)
 
 
 def _berlin_run(variables: Variables) -> _Run:
@@ -317,7 +327,12 @@ def _from_fieldtrip(data: Variables, options: ReadOptions) -> Recording:
     if len(matrices) == 1:
         return recording
     codes = np.ones(len(matrices)) if labels is None else labels.reshape(len(matrices), -1)[:, 0]
-    return _as_epochs(recording, codes, max(0, -round(float(times_s[0][0]) * stated_hz)))
+    if not 0 <= (before := -round(float(times_s[0][0]) * stated_hz)) < len(times_s[0]):
+        raise InputError(
+            f"{data.path}: its trials run from {times_s[0][0]:g} to {times_s[0][-1]:g} s, and so "
+            "lack their own event at 0 s. Cut them again, or give the continuous recording."
+        )
+    return _as_epochs(recording, codes, before)
 
 
 def _from_trials(variables: Variables, options: ReadOptions) -> Recording | None:
@@ -326,13 +341,16 @@ def _from_trials(variables: Variables, options: ReadOptions) -> Recording | None
         trials, labels = as_numbers(variables.values.get(name)), _vector(variables, labels_name)
         if trials is None or trials.ndim != 3 or len(labels) not in trials.shape[::2]:
             continue
-        # To shape (trials, times, channels).
-        order = (2, 0, 1) if trials.shape[2] == len(labels) else (0, 2, 1)
-        values = trials.transpose(order).reshape(-1, trials.shape[1])
         names = texts(variables.values.get("clab", []))
+        trials = np.moveaxis(trials, 2 if trials.shape[2] == len(labels) else 0, 0)
+        # Without names to count, the channels are the shorter of the other two axes.
+        count = len(names) if len(names) in trials.shape[1:] else min(trials.shape[1:])
+        values = (trials.transpose(0, 2, 1) if trials.shape[1] == count else trials).reshape(
+            -1, count
+        )
         run = _Run(values, {}, _scalar(variables, "fs"), names, unit="")
         recording = _joined([run], variables, options, "trials")
-        note = f"the trials of {name} were read, each with its event at its first sample"
+        note = f"{name} was read as trials of {count} channels, each beginning at its event"
         warnings = (*recording.warnings, *notes_on(variables.path, [note]))
         return _as_epochs(replace(recording, warnings=warnings), labels, 0)
     return None

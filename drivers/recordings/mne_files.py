@@ -10,10 +10,11 @@ from warnings import WarningMessage
 
 import numpy as np
 
+from somatwin.core.arrays import Floats
 from somatwin.core.errors import InputError
 from somatwin.drivers.libraries import hushed, reading
 from somatwin.drivers.recordings import bids, headers
-from somatwin.drivers.recordings.markers import listing
+from somatwin.drivers.recordings.markers import channel_key, listing
 from somatwin.drivers.recordings.mat_layout import check_layout
 from somatwin.drivers.recordings.mne_objects import (
     Annotation,
@@ -23,6 +24,7 @@ from somatwin.drivers.recordings.mne_objects import (
     from_raw,
 )
 from somatwin.drivers.recordings.recording import OUTSIDE, ReadOptions, Recording
+from somatwin.drivers.recordings.roles import Role, role_by_name
 from somatwin.drivers.recordings.timeline import Break
 from somatwin.drivers.text import Labels
 
@@ -79,7 +81,7 @@ def read_with_mne(path: Path, options: ReadOptions) -> Recording:
         found.notes += _losses(caught, paused=bool(found.breaks))
         if slower := _slower_channels(raw):
             raw.load_data(verbose="error")  # resampled piece by piece, they would have seams
-            rate_hz = raw.info["sfreq"]
+            rate_hz, found.slower = raw.info["sfreq"], _as_stored(path, slower, found)
             found.notes.append(f"resampled to {rate_hz:g} Hz from a lower rate: {listing(slower)}")
         is_bids = bids.add_sidecars(raw, path, found, options.encoding)
         if found.format == "FIF":
@@ -145,6 +147,21 @@ def _open_edf(path: Path, found: Findings, encoding: str | None) -> Any:
     found.names = {name: spelled(name) for name in raw.ch_names}
     found.notes += spelled.notes
     return raw
+
+
+def _as_stored(path: Path, names: Iterable[str], found: Findings) -> dict[str, Floats]:
+    """Those of an EDF file's channels that may hold events or counts, each at its own rate."""
+    import mne
+
+    if found.format not in ("EDF", "BDF"):
+        return {}
+    read = partial(getattr(mne.io, f"read_raw_{found.format.lower()}"), path, encoding="latin1")
+    return {
+        name: read(include=[name], verbose="error").get_data()[0]
+        for name in names
+        if role_by_name(name) in (Role.MARKER, Role.COUNTER)
+        or channel_key(name) == channel_key(found.trigger or "")
+    }
 
 
 def _epochs_in(path: Path, form: str) -> Any:

@@ -23,6 +23,7 @@ from somatwin.drivers.recordings.markers import (
     markers_from_trigger,
     plain,
     position_of,
+    without_echoes,
 )
 from somatwin.drivers.recordings.recording import Epoched, Recording, in_memory, notes_on
 from somatwin.drivers.recordings.roles import Role, role_by_name, role_by_type
@@ -56,6 +57,8 @@ class Findings:
     names: Mapping[str, str] = field(default_factory=dict)
     roles: Mapping[str, Role] = field(default_factory=dict)
     """By MNE's name for the channel, as `names` are."""
+    slower: Mapping[str, Floats] = field(default_factory=dict)
+    """Channels of a lower rate as they are stored, where MNE's resampling would make them ring."""
     breaks: Sequence[Break] = ()
     notes: list[str] = field(default_factory=list)
 
@@ -93,6 +96,9 @@ def from_raw(raw: Any, path: Path, found: Findings) -> Recording:
         return values / gains[columns]
 
     def trace(column: int) -> Floats:
+        if (slower := found.slower.get(raw.ch_names[column])) is not None:
+            held = slower[np.arange(samples) * len(slower) // raw.n_times]
+            return np.asarray(held / gains[column])
         return read([column], 0, samples)[:, 0] if samples else np.empty(0)
 
     annotations = annotations_of(raw) if found.annotations is None else found.annotations
@@ -106,9 +112,8 @@ def from_raw(raw: Any, path: Path, found: Findings) -> Recording:
             rises = np.flatnonzero(np.diff(status & _NEW_EPOCH) > 0) + 1
             breaks += [Break(sample, "a pause") for sample in rises.tolist()]
             levels = (status & _TRIGGER_LINES).astype(np.float64)
-        # Some programs store each event twice, as an annotation and as a trigger.
-        annotated = set(markers)
-        markers += [m for m in markers_from_trigger(_whole(levels)) if m not in annotated]
+        triggered = markers_from_trigger(_whole(levels))
+        markers = without_echoes(markers, triggered, raw.info["sfreq"], notes)
     is_stim = [kind == "stim" for kind in raw.get_channel_types()]
     signals = [n for n in range(len(names)) if n not in triggers and not is_stim[n]]
     return Recording(
@@ -246,8 +251,11 @@ def _trigger_columns(
 
 def _whole(levels: Floats) -> Floats:
     """EDF stores a marker channel on a grid that can miss the whole numbers, and 0 with them."""
-    misses = np.abs(levels - levels.round())
-    return levels.round(0 if np.nanmax(misses, initial=0) < 0.2 else 3)
+    distinct = np.unique(levels[np.isfinite(levels)])
+    if 0 < np.abs(distinct).max(initial=0) < 0.1:
+        levels, distinct = levels * 1e6, distinct * 1e6  # converted to volts along with the EEG
+    is_near = np.abs(distinct - distinct.round()).max(initial=0) < 0.45
+    return levels.round(0 if is_near and len(set(distinct.round())) == len(distinct) else 3)
 
 
 def _losses(names: Sequence[str], trace: Callable[[int], Floats]) -> list[Break]:

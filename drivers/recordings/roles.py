@@ -31,23 +31,25 @@ def _words(*words: str) -> str:
 
 # The first that fits counts, so `MarkerIndex` is a marker and `CQ.AF3` is no electrode.
 _NAMES = {
-    Role.EOG: r"eog",
+    Role.EOG: r"eog|^[vh]eo[lru]?$",
     Role.EMG: r"emg",
     Role.ECG: r"e[ck]g",
     Role.ARTIFACT: r"art[ie]fact",
-    Role.MARKER: r"marker|trig|event|stim|label|annotation|target|photo(diode|cell|sensor)|digital|"
+    Role.MARKER: r"marker|trig|event|stim(?!ulated)|label|annotation|target|digital|"
+    + r"photo(diode|cell|sensor)|"
     + _words("sti", "ttl", "dio?", "din", "status", "elements", "class", "condition", "codes?")
     + "|"
     + _words("cue", r"flash\w*", "mr?k", "marks?", "button", "sync", "trial", "block"),
-    Role.BATTERY: r"batt",
+    Role.BATTERY: r"batt|^bat$",
     Role.QUALITY: r"quality|imped|resist|valid|interpolat|head.?band|contact|lead.?off|rawcq|"
     + _words("cq", "eq", "hsi", "imp", "rssi"),
     Role.MOTION: r"accel|gyr|magnet|quaternion|^mot\.|^[xyz]_dir$|^(acc|mag|imu|[ag])[ _.]?[xyz]$|"
     + _words("acc", "imu"),
-    Role.CLOCK: r"time|stamp|clock|^(t|date|ts|seconds?|ms)( ?[(\[].*)?$",
-    Role.COUNTER: r"count|index|pack(et|age)|^(unnamed: 0|samples?|epoch)( ?[(\[].*)?$|"
+    Role.CLOCK: r"time(?!.?series)|stamp|clock|^(t|date|ts|seconds?|ms)( ?[(\[].*)?$",
+    Role.COUNTER: r"counter|(sample|frame).?count|index|pack(et|age)|"
+    + r"^(unnamed: 0|samples?|epoch|count|cnt)( ?[(\[].*)?$|"
     + _words(r"seq(uence)?", "frame", "idx", r"sample.?(no|nr|num\w*|id)"),
-    Role.OTHER: r"aux|analog|^(pow|pm|mc|fe)\.|sampling.?rate|spo2|"
+    Role.OTHER: r"aux|analog|^(pow|pm|mc|fe)\.|sampling.?rate|spo2|^dt$|"
     + _words("delta", "theta", "alpha", "beta", "gamma", "other", "not used", "unused")
     + "|"
     + _words("temp(erature)?", r"resp\w*", "gsr", "eda", "ppg", "pleth?", "pulse", "ergo?", "misc"),

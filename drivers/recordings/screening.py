@@ -2,13 +2,13 @@
 
 import hashlib
 import warnings
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.stats import rankdata
 
-from somatwin.core.arrays import Bools, Floats
+from somatwin.core.arrays import Bools, Floats, Ints
 from somatwin.drivers.recordings.markers import Marker, listing
 from somatwin.drivers.recordings.recording import Recording, notes_on
 from somatwin.drivers.recordings.roles import Role
@@ -27,7 +27,8 @@ _LIVELY_STEPS = 5
 _FAINT_RATIO = 30
 # No brain tells one stimulus from another so soon, and so surely in every single trial.
 _MIRROR_S, _MIRROR_IN_SDS = 0.04, 4
-_LEAST_EVENTS, _MOST_EVENTS = 8, 400
+_MIRROR_AUC, _MIRROR_REST = 0.98, 0.05
+_LEAST_EVENTS, _MOST_EVENTS, _LEAST_PAIRS = 8, 400, 400
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,7 +62,8 @@ def screen(
             survey.add(values_uv)
         deviations_uv = np.concatenate(survey.deviations_uv)
         *sizes_uv, common_uv = np.nanmedian(deviations_uv, axis=0).tolist()
-        mirrors = _mirrors(recording, names, recording.markers if labels is None else labels)
+        labellings = (recording.markers, labels or ())
+        mirrors = [name for own in labellings for name in _mirrors(recording, names, own)]
     amplitudes = {n: s if np.isfinite(s) else None for n, s in zip(names, sizes_uv, strict=True)}
     strangers, notes = _strangers(names, survey, sizes_uv), []
     if len({*mirrors} - {*strangers}) < 2 or {*mirrors, *strangers} < {*names}:
@@ -178,30 +180,40 @@ def _mirrors(recording: Recording, names: Sequence[str], markers: Sequence[Marke
     reach = max(2, round(_MIRROR_S * recording.rate_hz))
     markers = [one for one in markers if 2 * reach <= one.sample < recording.samples - reach]
     markers = markers[:_MOST_EVENTS]
-    counts = Counter(one.code for one in markers)
-    codes = [code for code, n in counts.items() if min(n, len(markers) - n) >= _LEAST_EVENTS]
-    if not codes:
+    if len(markers) < 2 * _LEAST_EVENTS:
         return []
+    codes = np.unique([one.code for one in markers], return_inverse=True)[1]
     columns = recording.columns(names)
     around = np.array(
         [recording.read(n - 2 * reach, n + reach + 1)[:, columns] for n, _ in markers]
     )
     changes = around[:, reach:] - np.median(around[:, :reach], axis=1, keepdims=True)
     means = changes[:, reach:].mean(axis=1, keepdims=True)
-    is_mirror = np.zeros(len(names), dtype=bool)
-    for code in codes:
-        is_own = np.array([one.code == code for one in markers])
-        # A level that is held shows in no change. Between long blocks, drift would pass for it.
-        alternates = np.count_nonzero(np.diff(is_own)) >= _LEAST_EVENTS
-        for features in (changes, means, *([around[:, reach:]] if alternates else [])):
-            is_mirror |= _tell_apart(features[is_own], features[~is_own]).any(axis=0)
+    features = [changes, means]
+    # A level that is held shows in no change. Between long blocks, drift would pass for it.
+    if np.count_nonzero(np.diff(codes)) >= max(_LEAST_EVENTS, 2 * codes.max()):
+        features.append(around[:, reach:])
+    is_mirror = np.asarray(_follows(np.concatenate(features, axis=1), codes).any(axis=0))
     return [name for name, is_one in zip(names, is_mirror, strict=True) if is_one]
 
 
-def _tell_apart(ones: Floats, others: Floats) -> Bools:
-    spread = np.sqrt((np.nanvar(ones, axis=0) + np.nanvar(others, axis=0)) / 2)
-    distance = np.abs(np.nanmean(ones, axis=0) - np.nanmean(others, axis=0))
-    return np.asarray(distance > _MIRROR_IN_SDS * spread + 1e-9)
+def _follows(values: Floats, codes: Ints) -> Bools:
+    """Whether the codes settle the values, or the values set one code's events apart."""
+    values = np.where(np.isfinite(values), values, np.nanmedian(values, axis=0))
+    counts, total = np.bincount(codes), len(codes)
+    found = np.zeros(values.shape[1:], dtype=bool)
+    if np.sort(counts)[:-1].sum() >= _LEAST_EVENTS and total - len(counts) >= total / 2:
+        means = np.array([values[codes == code].mean(axis=0) for code in range(len(counts))])
+        found |= (values - means[codes]).var(axis=0) < _MIRROR_REST * values.var(axis=0) - 1e-18
+    ranks = rankdata(values, axis=0)
+    for code in np.flatnonzero(np.minimum(counts, total - counts) >= _LEAST_EVENTS):
+        ones, others = values[codes == code], values[codes != code]
+        spread = np.sqrt((ones.var(axis=0) + others.var(axis=0)) / 2)
+        found |= np.abs(ones.mean(axis=0) - others.mean(axis=0)) > _MIRROR_IN_SDS * spread + 1e-9
+        if len(ones) * len(others) >= _LEAST_PAIRS:
+            area = (ranks[codes == code].mean(axis=0) - (len(ones) + 1) / 2) / len(others)
+            found |= np.abs(area - 0.5) >= _MIRROR_AUC - 0.5
+    return found
 
 
 def _gap_samples(recording: Recording) -> int:

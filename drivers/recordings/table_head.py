@@ -217,13 +217,11 @@ def _emotiv(head: Head) -> Head | None:
 
 
 def _unicorn(head: Head) -> Head | None:
-    if (
-        not head.names
-        and head.width == len(_UNICORN)
-        and set(head.numbers(head.width - 1)) <= {0, 1}
-    ):
-        note = "it has no header and was taken to be a Unicorn's, by its 17 columns"
-        head = replace(head, names=_UNICORN, notes=(note,))
+    """Its recorder may leave the header out, and may add a column of triggers."""
+    last, names = len(_UNICORN) - 1, (*_UNICORN, "Trigger")[: head.width]
+    if not head.names and last < head.width == len(names) and set(head.numbers(last)) <= {0, 1}:
+        note = f"it has no header and was taken to be a Unicorn's, by its {head.width} columns"
+        head = replace(head, names=names, notes=(note,))
     if not {"eeg 8", "validation indicator"} <= set(map(str.casefold, head.names)):
         return None
     return replace(head, rate_hz=head.rate_hz or _UNICORN_RATE_HZ, unit="µV", program="Unicorn")

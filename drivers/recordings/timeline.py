@@ -240,8 +240,13 @@ class _Stamps:
     def first_period_s(self, stated_hz: float | None) -> float:
         steps_s = np.diff(self.times_s) / np.diff(self.numbers)
         period_s = float(np.median(steps_s))
-        if self.in_bursts or period_s <= 0:
+        if period_s <= 0:
             return period_s
+        if self.in_bursts:  # whose sizes may alternate, so that no single one gives the period
+            spans_s, rows = np.diff(self.times_s), np.diff(self.numbers)
+            errors_s = np.abs(spans_s - rows * period_s)
+            unbroken = errors_s <= 1.5 * period_s + 4 * np.median(errors_s)
+            return float(spans_s[unbroken].sum() / rows[unbroken].sum())
         if self._early_stamps(period_s):
             # Jitter averages out over many samples.
             n = int(np.clip(len(steps_s) // 16, 1, 256))
@@ -272,7 +277,8 @@ class _Stamps:
         if early or self.in_bursts:
             jitter_s = float(np.median([(np.maximum.accumulate(p) - p).max() for p in parts]))
         wander_s = 0 if jitter_s else _wander_s(parts, period_s)
-        least_s = max(period_s / 2, 1.5 * jitter_s, 3 * wander_s)
+        # A burst's stamp can fall anywhere between its last sample and the next.
+        least_s = max(period_s * (1.1 if self.in_bursts else 0.5), 1.5 * jitter_s, 3 * wander_s)
         starts, is_stray = _plain_shifts(lags_s, least_s, reach, per_s)
         kept = np.flatnonzero(~is_stray)
         lags_s = np.interp(np.arange(len(lags_s)), kept, lags_s[kept])

@@ -25,6 +25,7 @@ from somatwin.drivers.recordings.markers import (
     numbered_channels,
     plain,
     position_of,
+    without_echoes,
 )
 from somatwin.drivers.recordings.recording import OUTSIDE, ReadOptions, Recording, Spool, notes_on
 from somatwin.drivers.recordings.roles import Role, role_by_name, role_by_type
@@ -40,6 +41,8 @@ from somatwin.drivers.recordings.timeline import (
 _RATE_TOLERANCE = 0.01
 # A stream that sends less than this share of the samples that it declares sends events.
 _SPARSE_SHARE = 0.2
+# A slower stream could not show a trigger's level, so each of its samples is an event.
+_LEAST_TRIGGER_HZ = 20
 # A connector's stamps settle at its start, and are set right by small steps later on.
 _SETTLING_S, _LARGEST_CORRECTION_S = 5, 0.1
 # An amplifier that is paused may count on where it stopped.
@@ -80,14 +83,25 @@ class _Stream:
         is_single = int(self.info("channel_count")) == 1 and self.info("type").upper() != "EEG"
         return role is Role.MARKER or (is_single and not self.is_sampled)
 
-    def events(self) -> tuple[Floats, list[str]]:
-        if "spool" not in self.loaded:
-            return self.stamps_s, [canonical_code(row[0]) for row in self.loaded["time_series"]]
-        levels = self.loaded["spool"].column(0)
-        if not self.is_sampled:
-            return self.stamps_s, [canonical_code(f"{level:.7f}") for level in levels]
-        changes = markers_from_trigger(levels)
-        return self.stamps_s[[one.sample for one in changes]], [one.code for one in changes]
+    def events(self, notes: list[str]) -> tuple[Floats, list[str]]:
+        if "spool" in self.loaded:
+            spool = self.loaded["spool"]
+            if self.is_sampled and self.rate_hz >= _LEAST_TRIGGER_HZ:
+                changes = markers_from_trigger(spool.column(0))
+                return self.stamps_s[[n for n, _ in changes]], [code for _, code in changes]
+            rows = [[f"{value:.7f}" for value in row] for row in spool.read(0, spool.samples)]
+        else:
+            rows = self.loaded["time_series"]
+        columns = [list(map(canonical_code, own)) for own in zip(*rows, strict=False)] or [[]]
+        # Beside its codes, a stream may have a channel of trial numbers or of a constant.
+        codes = next((own for own in columns if 1 < len(set(own)) <= len(own) / 2), columns[0])
+        if len(columns) > 1:
+            notes.append(
+                f"of the {len(columns)} channels of the marker stream {self.info('name')}, "
+                f"number {columns.index(codes) + 1} was read"
+            )
+        is_idle = self.is_sampled and 2 * codes.count("0") > len(codes)
+        return self.stamps_s, ["" if is_idle and code == "0" else code for code in codes]
 
     def answers_to(self, wanted: str) -> int:
         """How well: its number, or its name and type, go before its name, and that its type."""
@@ -113,9 +127,10 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording:
         marking, triggers = _event_sources(streams, names, roles, path, options.events)
         counters = (unwrapped(spool.column(n)) for n, r in enumerate(roles) if r is Role.COUNTER)
         counted = next(filter(None, counters), None)
-        markers = [m for column in triggers for m in markers_from_trigger(spool.column(column))]
+        triggered = [m for column in triggers for m in markers_from_trigger(spool.column(column))]
+        markers, rate_hz = list[Marker](), options.rate_hz or signal.rate_hz
         breaks = counted.breaks if counted else []
-        if timeline := timeline_of(signal.stamps_s, counted, options.rate_hz or signal.rate_hz):
+        if timeline := timeline_of(signal.stamps_s, counted, rate_hz or None):
             breaks, steps = timeline.breaks(counted)
             placing = _Placing(timeline, breaks, steps)
             for stream in marking:
@@ -127,7 +142,12 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording:
             )
             breaks = [*breaks, *map(clock_step, steps)]
             tolerance = max(_RATE_TOLERANCE, timeline.rate_error)
-            if options.rate_hz is None and abs(timeline.rate_hz / signal.rate_hz - 1) > tolerance:
+            if not rate_hz:
+                rate_hz = round(timeline.rate_hz, 1)
+                notes.append(
+                    f"it declares no rate, and its stamps give {rate_hz:g} Hz (see --rate)"
+                )
+            elif options.rate_hz is None and abs(timeline.rate_hz / rate_hz - 1) > tolerance:
                 notes.append(
                     f"it claims {signal.rate_hz:g} Hz, which was used, but its time stamps give "
                     f"{timeline.rate_hz:.1f} Hz (--rate overrides this)"
@@ -140,12 +160,12 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording:
         return Recording(
             path=path,
             format="XDF",
-            rate_hz=signal.rate_hz,
+            rate_hz=rate_hz,
             channels=tuple(names[column] for column in columns),
             units=tuple(units[column] for column in columns),
             samples=spool.samples,
             stored=lambda start, stop: spool.read(start, stop)[:, columns],
-            markers=tuple(markers),
+            markers=tuple(without_echoes(markers, triggered, rate_hz, notes)),
             breaks=tuple(breaks),
             stated_roles=dict(enumerate(roles[column] for column in columns)),
             set_aside={names[column]: Role.MARKER for column in triggers},
@@ -173,7 +193,7 @@ class _Placing:
         ]
 
     def markers(self, stream: _Stream, notes: list[str]) -> list[Marker]:
-        stamps_s, codes = stream.events()
+        stamps_s, codes = stream.events(notes)
         stamps_s, times_s = stamps_s.copy(), self.timeline.times_s.copy()
         for step in self._undone:
             times_s[step.sample :] -= step.seconds
@@ -197,8 +217,9 @@ class _Placing:
         """The stretches in which events may be off by more than a sample."""
         timeline, last = self.timeline, len(self.timeline.times_s) - 1
         if self.steps:
+            first = self.steps[0].sample if self._undone == list(self.steps) else 0
             yield (
-                f"from sample {self.steps[0].sample} to the end ({last}), events may be off by "
+                f"from sample {first} to the end ({last}), events may be off by "
                 f"{sum(abs(step.seconds) for step in self.steps):.3g} s, as the signal's clock "
                 "stepped and the file does not tell on which side of the step it agrees with the "
                 "markers' clock"
@@ -254,8 +275,8 @@ def _called(wanted: str, streams: Sequence[_Stream]) -> list[_Stream]:
 def _signal_stream(
     streams: Sequence[_Stream], path: Path, wanted: str | None, notes: list[str]
 ) -> _Stream:
-    usable = [one for one in streams if "spool" in one.loaded and one.rate_hz > 0]
-    usable = [one for one in usable if not one.holds_markers and len(one.stamps_s)]
+    usable = [one for one in streams if one.rate_hz > 0 or one.info("type").upper() == "EEG"]
+    usable = [one for one in usable if "spool" in one.loaded and not one.holds_markers]
     if not usable:
         raise InputError(f"{path}: holds no stream with samples at a regular rate")
     named = usable if wanted is None else _called(wanted, usable)

@@ -71,6 +71,7 @@ def eeg(n, count, mark=","):
             8,
         ),
         (rows(lambda n: f"{eeg(n, 8)},0,0,1,0,0,0,93,{n},1"), "Unicorn", 250, 8),
+        (rows(lambda n: f"{eeg(n, 8)},0,0,1,0,0,0,93,{n},1,0"), "Unicorn", 250, 8),
         (
             "Time (s);Cz;Pz;Sampling Rate\n"
             + rows(lambda n: f"{n / 512:.5f};{eeg(n, 2, ';')};{'' if n else 512}"),
@@ -115,6 +116,7 @@ def test_time_stamps_in_any_spelling(tmp_path, stamp):
         ("3 4", ["3", "4"]),
         ("cue;left hand", ["cue", "left hand"]),
         ("[]", []),
+        ("0;1", ["0", "1"]),
         ("Stimulus: go", ["Stimulus: go"]),
     ],
 )
@@ -187,6 +189,23 @@ def test_labels_in_a_code_page(tmp_path, form, code_page):
     guessed, told = read_recording(path), read_recording(path, ReadOptions(encoding=code_page))
     assert guessed.markers == told.markers == ((100, label),)
     assert ("--encoding" in guessed.warnings[0], told.warnings) == (True, ())
+
+
+@pytest.mark.parametrize(("marker_hz", "reach"), [(200, 16_000), (100, 100)])
+def test_an_edf_marker_channel_on_a_coarse_grid_or_at_a_lower_rate(tmp_path, marker_hz, reach):
+    levels = np.zeros(42 * marker_hz)
+    levels[[marker_hz, 3 * marker_hz]] = 1, 2
+    signals = [
+        edfio.EdfSignal(VALUES_UV[:, 0], RATE_HZ, label="Cz", physical_dimension="uV"),
+        edfio.EdfSignal(levels, marker_hz, label="Marker", physical_range=(-reach, reach)),
+    ]
+    edfio.Edf(signals).write(tmp_path / "s.edf")
+    assert read_recording(tmp_path / "s.edf").markers == ((200, "1"), (600, "2"))
+
+
+def test_codes_that_were_scaled_to_volts_along_with_the_eeg():
+    raw = as_raw(np.column_stack([VALUES_UV, TRIGGER]), [], [*NAMES, "Marker"])
+    assert somatwin.inspect(raw).events == {"1": 30, "2": 10}
 
 
 def test_a_brainvision_set_that_was_copied_or_has_lost_a_part(tmp_path):
@@ -294,10 +313,13 @@ def epochs_of(raw, tmax=0.7):
     return mne.Epochs(raw, events, codes, -0.1, tmax, baseline=None, verbose="error")
 
 
-@pytest.mark.parametrize("layout", ["competition", "fieldtrip"])
+@pytest.mark.parametrize("layout", ["competition", "eeglab", "fieldtrip"])
 def test_mat_files_of_epochs(tmp_path, layout):
     trials = np.array([VALUES_UV[n : n + 160].T for n in ONSETS])
-    variables = {"x_train": trials.T, "y_train": TRIGGER[ONSETS]}
+    variables = {
+        "x_train": np.moveaxis(trials, 0, 2) if layout == "eeglab" else trials.T,
+        "y_train": TRIGGER[ONSETS],
+    }
     if layout == "fieldtrip":
         cells = np.empty((2, len(trials)), dtype=object)
         for n, trial in enumerate(trials):

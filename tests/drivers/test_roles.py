@@ -31,8 +31,8 @@ def with_fourth(trace):
         "motion": "Accel Channel 0|GYROX|MOT.AccX|acc_x|x_dir",
         "quality": "CQ.AF3|RAW_CQ|EEG.RawCq|HSI_TP9|Validation Indicator|Impedance Cz",
         "other": "Right AUX|Delta_TP9|POW.AF3.Theta|Other|Resp|GSR1",
-        "eog": "VEOG|EOG left",
-        "eeg": "EEG.AF3|RAW_TP9|EXG Channel 0|EEG 1|Temporal left|A1|E17|Fp1-F7|FC3-REF",
+        "eog": "VEOG|EOG left|HEO",
+        "eeg": "EEG.AF3|RAW_TP9|EXG Channel 0|EEG 1|Temporal left|A1|Fp1-F7|FC3-REF|Cz (counts)",
     }.items(),
 )
 def test_names(role, names):
@@ -79,6 +79,16 @@ def test_a_channel_that_mirrors_only_the_class_is_left_out_too():
     raw.set_annotations(mne.Annotations(raw.annotations.onset, 0, codes))
     classes = {code: "target" if code[0] == "2" else "nontarget" for code in codes}
     assert somatwin.analyze(raw, classes=classes).channels == tuple(NAMES)
+
+
+def test_a_filtered_channel_of_many_codes_is_left_out_and_is_no_copy_of_itself():
+    trigger = np.zeros(len(TRIGGER))
+    trigger[200:-200:200] = np.arange(120) % 12 + 1
+    raw = as_raw(NOISE_UV, markers_of(trigger.astype(int)), [*NAMES, "Oz"])
+    raw.apply_function(lambda _: np.convolve(trigger, np.ones(10))[:-9] * 1e-5, picks=["Oz"])
+    classes = {code: "target" if code > 9 else "nontarget" for code in range(1, 13)}
+    result = somatwin.analyze(raw.filter(1, 30, verbose="error"), classes=classes)
+    assert result.channels == tuple(NAMES)
 
 
 def test_a_mirror_that_the_user_chooses_stays_with_a_warning():

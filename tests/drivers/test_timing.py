@@ -179,7 +179,8 @@ def test_a_stall_that_is_caught_up_loses_nothing(folder):
 
 
 @pytest.mark.parametrize(
-    ("rate_hz", "digits"), [(256, 3), (512, 3), (600, 3), (900, 3), (1024, 3), (128, 2), (250, 0)]
+    ("rate_hz", "digits"),
+    [(256, 3), (512, 3), (600, 3), (900, 3), (1024, 3), (128, 2), (256, 2), (250, 0)],
 )
 def test_rounded_stamps_give_the_rate_and_no_interruption(folder, rate_hz, digits):
     recording = read_recording(as_csv(folder, known(rate_hz), digits=digits))
@@ -223,3 +224,34 @@ def test_streams_of_one_name_are_chosen_by_type_or_number(folder):
         assert len(somatwin.inspect(path, stream=wanted).channels) == count
     with pytest.raises(InputError, match="#1 amp:EEG, #2 amp:Accelerometer"):
         somatwin.inspect(path, stream="gaze")
+
+
+@pytest.mark.parametrize("rate_hz", [250, 500])
+@pytest.mark.parametrize("write", [as_csv, as_xdf])
+def test_the_coarse_clock_of_windows_invents_no_loss(folder, rate_hz, write):
+    one = known(rate_hz)
+    one.stamps_s = np.ceil(one.stamps_s * 64) / 64
+    recording = read_recording(write(folder, one))
+    assert (recording.rate_hz, recording.gaps) == (rate_hz, ())
+
+
+def test_the_side_before_an_early_step_is_named(folder):
+    recording = read_recording(as_xdf(folder, known(steps=[(4, -0.6)])))
+    assert is_named(0, recording.warnings)
+
+
+@pytest.mark.parametrize("declared_hz", [0, 1, 100])
+def test_events_count_once_whatever_rate_they_declare_and_wherever_else_they_stand(
+    folder, declared_hz
+):
+    codes, values = np.array([1, 1, 2, 1, 1, 1, 2, 2]), np.zeros((1000, 2))
+    values[101:900:100, 1] = codes
+    signal = xdf_stream(
+        "amp", "EEG", declared_hz and 100, np.arange(1000) / 100, values, ["Cz", "TRIG"]
+    )
+    rows = np.column_stack([np.arange(8), codes])
+    marks = xdf_stream("marks", "Markers", declared_hz, np.arange(1, 9), rows)
+    (path := folder / "s.xdf").write_bytes(xdf_of(signal, marks))
+    recording = read_recording(path)
+    assert recording.rate_hz == 100
+    assert list(recording.markers) == [(100 * n, str(code)) for n, code in enumerate(codes, 1)]

@@ -113,4 +113,8 @@ def test_moabb_evaluates_the_dataset(kind, tmp_path, monkeypatch):
     evaluation = WithinSessionEvaluation(paradigm, [dataset], hdf5_path=str(tmp_path))
     scores = evaluation.process({"own": make_pipeline(*pipeline)})["score"]
     assert (len(scores), scores.min() > 0.8) == (4, True)
-    assert dataset.code != SimulatedDataset(scenario, minutes=2, seed=1, overrides=flicker).code
+    others = (
+        SimulatedDataset(scenario, minutes=2, overrides=flicker, **own)
+        for own in ({}, {"sessions": 2, "seed": 1})
+    )
+    assert dataset.code not in [one.code for one in others]

@@ -58,6 +58,7 @@ def epochs_of_trials(scenario, **options):
         (lambda block: signal.sosfiltfilt(BAND, block, padlen=0), "looks ahead"),
         (lambda block: block - block.mean(axis=1, keepdims=True), "looks ahead"),
         (lambda block: np.hstack([block[:, 1:], block[:, -1:]]), "looks ahead"),
+        (lambda block: 1e-6 * signal.sosfiltfilt(BAND, block, padlen=0), "looks ahead"),
         (lambda block: signal.sosfilt(BAND, block), "size of the blocks"),
         (lambda block: block - block[:, :1], "size of the blocks"),
         (lambda block: block + np.random.default_rng().random(), "random"),
@@ -90,6 +91,16 @@ def test_a_step_shapes_what_is_decoded_and_not_what_is_stored(tmp_path):
     with pytest.raises(InputError, match=r"trained on the step custom:<Lowpass.*processing\.step"):
         somatwin.run("tactile-short", model=tmp_path / "own")
     assert somatwin.run("tactile-short", model=tmp_path / "own", step=Lowpass(3)).passed
+
+
+def test_steps_that_differ_only_in_their_code_have_different_names():
+    def doubling(factor):
+        return type("Step", (), {"__call__": lambda self, block: factor * block})()
+
+    steps = [lambda x: np.positive(x), lambda x: np.negative(x), doubling(1), doubling(-1)]
+    steps += [lambda x, k=1: k * x, lambda x, k=-1: k * x]
+    scenarios = [somatwin.load_scenario("erp-short", {"processing.step": one}) for one in steps]
+    assert len({scenario.processing.step for scenario in scenarios}) == len(steps)
 
 
 def test_code_that_breaks_in_a_session_ends_it_in_good_order():

@@ -118,3 +118,25 @@ def test_what_it_played_is_a_run_folder_that_can_be_analysed(tmp_path, scenario,
 def test_a_bad_option_is_refused_before_anything_is_served(cli, option):
     ended = cli("serve", *option)
     assert (ended.status, option[0] in ended.err) == (2, True)
+
+
+def recorded(folder, scenario, commands, seconds):
+    player, _, writer = player_of(scenario, out=folder)
+    for text, time_s in commands:
+        player.command(text, round(time_s * S))
+    played(player, seconds)
+    player.close()
+    writer.close()
+    return somatwin.load_run(folder).to_epochs(rejected=True).metadata
+
+
+def test_only_a_stimulus_begins_a_trial_and_one_that_is_cut_short_says_so(tmp_path):
+    turns = [("attend left", 1), ("stimulate left", 1.0001), ("attend right", 10)]
+    turns += [("stimulate right", 11.5), ("attend left", 12.5)]
+    rows = recorded(tmp_path / "run", "motor-imagery-short", turns, 30)
+    assert rows[["attended", "rejection"]].values.tolist() == [["left", ""], ["right", "cut_short"]]
+
+
+def test_a_stimulus_without_attention_has_no_attended_option(tmp_path):
+    rows = recorded(tmp_path / "run", "erp-short", [("stimulate A", 1)], 4)
+    assert rows[["stimulus", "attended", "is_target"]].values.tolist() == [["A", "", False]]

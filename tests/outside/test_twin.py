@@ -91,6 +91,8 @@ def test_the_sources_add_up_to_the_signal_and_attention_changes_only_the_respons
 
 def test_the_truth_tells_each_stimulus_onset_and_fate():
     twin = Twin("tactile-short", overrides={"stimulator.latency_ms": {"mean": 40, "sd": 0}})
+    assert twin.truth.to_dataframe()["fate"].empty
+    assert twin.truth.to_dataframe("artifacts")["kind"].empty
     twin.read(1)
     twin.attend("volar")
     stimulus = twin.stimulate("volar")

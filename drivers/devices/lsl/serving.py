@@ -1,5 +1,6 @@
 """The streams of a served twin, and keeping them findable from this computer alone."""
 
+import re
 import socket
 import threading
 from collections.abc import Iterator, Sequence
@@ -115,6 +116,13 @@ class Outlets:
         self._markers, self._events, self._signal = map(
             pylsl.StreamOutlet, (markers, events, signal)
         )
+
+    @property
+    def can_be_asked(self) -> bool:
+        """Once LSL's ports are taken it picks any other, at which no search on loopback asks."""
+        infos = (one.get_info().as_xml() for one in (self._markers, self._events, self._signal))
+        ports = (re.findall(r"<v4service_port>(\d+)", xml) for xml in infos)
+        return all(int(port) in _OUTLET_PORTS for found in ports for port in found)
 
     def push_signal(self, values_uv: Floats, stamps_s: Floats) -> None:
         self._signal.push_chunk(np.ascontiguousarray(values_uv, np.float32), stamps_s.tolist())
