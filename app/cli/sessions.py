@@ -169,7 +169,7 @@ def serve(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Offer a simulated person on LSL, in real time, who obeys commands."""
+    """Offer a simulated person on LSL, in real time."""
     from somatwin.drivers.realtime.process import stop_requests
     from somatwin.outside.serving import ServePlan, serve_here
 
