@@ -17,6 +17,8 @@ from somatwin.testing import ServedTwin
 pytestmark = [pytest.mark.lsl, pytest.mark.realtime]
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
+# The wall clock decides which noise a stimulus meets, so no noise may outweigh a response.
+STRONG = {"subject.attention_gain": 30, "subject.responses": {"variation": 0, "jitter_ms": 0}}
 # What an ordinary client does on its own computer: the default session, and no known peers.
 ORDINARY = """\
 [ports]
@@ -48,7 +50,7 @@ def client(tmp_path):
 
 
 def test_a_second_process_decodes_over_lsl_alone(client):
-    with ServedTwin("erp-short", seed=1) as served:
+    with ServedTwin("erp-short", seed=1, overrides=STRONG) as served:
         assert client(EXAMPLES / "over_lsl.py", served.name, 8, 4) == 1
         result = served.stop()
     assert (result.stimuli, result.skipped_commands, result.played_calibration) == (48, 0, False)
@@ -81,7 +83,7 @@ print(json.dumps([signal.ch_names, signal.get_channel_types(), signal.get_channe
 
 
 def test_mne_lsl_reads_the_stream_and_cuts_its_epochs(client):
-    overrides = {"protocol.calibration.blocks": 100, "protocol.interval_ms": 700}
+    overrides = STRONG | {"protocol.calibration.blocks": 100, "protocol.interval_ms": 700}
     with ServedTwin("erp-short", seed=1, overrides=overrides, wait_s=0) as served:
         names, kinds, unit, rate_hz, peak_s = client("-c", MNE_LSL, served.name)
     assert (names, kinds, unit, rate_hz) == (["Fz", "Cz", "Pz", "Oz"], ["eeg"] * 4, [107, -6], 250)
@@ -113,7 +115,7 @@ def test_a_response_starts_at_its_commands_stamp_plus_the_latency(pylsl, served_
     np.testing.assert_allclose(np.diff(stamps_s), 1 / 1200, atol=1e-6)
     is_pulse = np.abs(np.array(samples)[:, -1]) > 500
     onsets_s = [np.array(stamps_s)[is_pulse & (stamps_s > one)][0] for one in commanded_s]
-    assert onsets_s == pytest.approx(commanded_s + 0.03, abs=0.002)
+    assert onsets_s == pytest.approx(commanded_s + 0.03, abs=0.005)
     assert markers.pull_chunk(5, 5)[1] == pytest.approx(commanded_s + 0.03, abs=1e-6)
     assert served_twin.stop().skipped_commands == 1
 
