@@ -148,10 +148,14 @@ class LslAmplifier:
         give_up_s = pylsl.local_clock() + settings.wait_s
         search_s = _FIRST_SEARCH_S
         while True:
+            is_thorough = search_s == _SEARCH_S
             streams, search_s = pylsl.resolve_streams(search_s), _SEARCH_S
             named = [stream for stream in streams if settings.chooses(stream)]
             # A headset's other sensors and its markers often share its name.
-            likely = [stream for stream in named if stream.type().upper() == "EEG"] or named
+            likely = [stream for stream in named if stream.type().upper() == "EEG"]
+            if named and not (likely or is_thorough):
+                continue  # the EEG may be among those that the first wave missed
+            likely = likely or named
             if len(likely) == 1:
                 return likely[0]
             if likely:
