@@ -107,9 +107,10 @@ def _can_merge(below: Any, top: Any) -> bool:
     if not (isinstance(below, Mapping) and isinstance(top, Mapping)):
         return False
     # One driver's keys mean nothing to another.
-    return "driver" not in below or (
-        str(top.get("driver", below["driver"])).casefold() == str(below["driver"]).casefold()
-    )
+    if "driver" not in below:
+        return True
+    old, new = str(below["driver"]), str(top.get("driver", below["driver"]))
+    return old == new or as_listed(old, [new]) == new or as_listed(new, [old]) == old
 
 
 def read_document(text: str, source: str) -> Document:

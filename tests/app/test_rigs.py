@@ -207,3 +207,12 @@ def test_a_rig_with_a_misspelt_site_gives_no_pulse():
         somatwin.run("tactile-short", rig=rig)
     with pytest.raises(somatwin.InputError, match="takes two sites"):
         somatwin.check_rig(rig)
+
+
+def test_a_loosely_typed_driver_and_quoted_numbers_keep_their_meaning(tmp_path):
+    text = 'extends: emulated\nstimulator: {driver: Motimove., channels: {dorsal: "1", volar: "2"}}'
+    (tmp_path / "rig.yaml").write_text(text)
+    assert (
+        somatwin.load_rig(tmp_path / "rig.yaml").stimulator
+        == somatwin.load_rig("emulated").stimulator
+    )
